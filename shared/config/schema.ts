@@ -1,0 +1,44 @@
+// What gatehouse.yaml may say. The Worker gets the result as JSON and imports only the types.
+import { z } from "zod";
+import { crawlersSchema } from "../crawlers/options.ts";
+import { authoritySchema } from "./authority.ts";
+import { baseUrl, headers, httpUrl, listOf, literal, method, path, text } from "./fields.ts";
+
+const routeSchema = z.strictObject({
+  path,
+  /** Absent: every method. */
+  methods: listOf(method).optional(),
+  public: z.boolean().default(false),
+  requiredScopes: listOf(literal).optional(),
+  requirePrincipal: z.boolean().default(false),
+  audit: z.enum(["summary", "strict"]).default("summary"),
+});
+
+export const configSchema = z.strictObject({
+  publicUrl: baseUrl.optional(),
+  upstream: baseUrl.optional(),
+  upstreamHeaders: headers.default({}),
+  upstreamTimeoutMs: z.int().min(1).max(600_000).default(30_000),
+  port: z.int().min(0).max(65_535).default(8080),
+
+  jwksUri: httpUrl.optional(),
+  issuer: text.optional(),
+  developers: listOf(text).optional(),
+  grantexApiKey: text.optional(),
+  audience: text.optional(),
+  acceptSandbox: z.boolean().default(false),
+  revocation: z
+    .strictObject({
+      leaseMs: z.int().min(0).max(10_000).default(1000),
+      outsideCacheMs: z.int().min(0).max(3_600_000).default(5000),
+    })
+    .prefault({}),
+
+  routes: listOf(routeSchema).default([]),
+  crawlers: crawlersSchema.optional(),
+  authority: authoritySchema.prefault({}),
+  outbound: z.strictObject({ allow: listOf(baseUrl, { mayBeEmpty: true }).default([]) }).prefault({}),
+});
+
+export type Config = z.output<typeof configSchema>;
+export type RouteConfig = z.output<typeof routeSchema>;

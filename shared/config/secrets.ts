@@ -1,0 +1,23 @@
+const REFERENCE = /\$\{([A-Za-z_]\w*)\}/g;
+
+export function hasSecretReference(value: string): boolean {
+  return value.search(REFERENCE) !== -1;
+}
+
+/**
+ * Replaces each `${NAME}` in the strings of `value`.
+ * A reference with no secret behind it is left as written and named in `missing`.
+ */
+export function fillSecrets<T>(value: T, secrets: object): { filled: T; missing: string[] } {
+  const missing = new Set<string>();
+  const secretFor = (reference: string, name: string): string => {
+    const secret: unknown = Reflect.get(secrets, name);
+    if (typeof secret === "string" && secret !== "") return secret;
+    missing.add(name);
+    return reference;
+  };
+  const filled: T = JSON.parse(JSON.stringify(value), (_key, item: unknown) =>
+    typeof item === "string" ? item.replace(REFERENCE, secretFor) : item,
+  );
+  return { filled, missing: [...missing] };
+}

@@ -1,0 +1,21 @@
+/** The gateway's error codes, each with its status. */
+export const REFUSAL_STATUS = {
+  PATH_INVALID: 400,
+  TOKEN_MISSING: 401,
+  TOKEN_EXPIRED: 401,
+  TOKEN_INVALID: 401,
+  SCOPE_INSUFFICIENT: 403,
+  ROUTE_NOT_FOUND: 404,
+  INTERNAL_ERROR: 500,
+  UPSTREAM_ERROR: 502,
+  SERVICE_UNAVAILABLE: 503,
+  UPSTREAM_TIMEOUT: 504,
+} as const;
+
+export interface Refusal {
+  code: keyof typeof REFUSAL_STATUS;
+  /** Sent to the caller, so it never holds a secret or the text of a fault. */
+  message: string;
+  /** The scopes that would have been enough. */
+  scopes?: readonly string[];
+}

@@ -1,0 +1,60 @@
+import type { RouteConfig } from "../config/schema.ts";
+import { compilePattern, type Pattern } from "./pattern.ts";
+import type { Path } from "./spellings.ts";
+
+export interface Route extends RouteConfig {
+  /** Where the configuration states it, such as `routes[2]`. */
+  rule: string;
+  pattern: Pattern;
+}
+
+export type RouteMatch =
+  /** `guarded`: another method on this path is protected. */
+  | { access: "public"; rule: string; guarded: boolean }
+  /** A path with several readings must satisfy the route of each. */
+  | { access: "protected"; rule: string; routes: readonly Route[] }
+  | { access: "none"; rule: string }
+  | { access: "invalid"; rule: string; flaw: string };
+
+export function compileRoutes(routes: readonly RouteConfig[]): Route[] {
+  return routes.map((route, index) => ({ ...route, rule: `routes[${index}]`, pattern: compilePattern(route.path) }));
+}
+
+function lists({ methods }: Route, method: string): boolean {
+  return methods?.some((listed) => listed === method || (listed === "GET" && method === "HEAD")) ?? false;
+}
+
+/**
+ * First match wins, for every reading of the path at once. A protected route applies if it fits any reading;
+ * the search ends only at a route that fits them all, so no spelling slips past a guard to a laxer route.
+ */
+export function matchRoute(table: readonly Route[], method: string, path: Path): RouteMatch {
+  if (table.length === 0) return { access: "public", rule: "default", guarded: false };
+  if (path.flaw) return { access: "invalid", rule: "routes", flaw: path.flaw };
+
+  const met: Route[] = [];
+  let guarded = false;
+  for (const route of table) {
+    const { pattern } = route;
+    if (route.public ? !pattern.fitsExactly(path.exact) : !path.readings.some(pattern.fitsReading)) continue;
+    guarded ||= !route.public;
+    if (route.methods ? !lists(route, method) : route.public && guarded) continue;
+    met.push(route);
+    if (pattern.fitsExactly(path.exact) && path.readings.every(pattern.fitsReading)) break;
+  }
+
+  const [first] = met;
+  if (!first) return { access: "none", rule: "routes" };
+  if (escapes(met, path)) return { access: "invalid", rule: first.rule, flaw: "a spelling that leaves its route" };
+  const routes = met.filter((route) => !route.public);
+  return routes[0]
+    ? { access: "protected", rule: routes[0].rule, routes }
+    : { access: "public", rule: first.rule, guarded };
+}
+
+/** Whether a server could resolve the path to somewhere that none of the routes it met allows. */
+function escapes(met: readonly Route[], { exact, readings }: Path): boolean {
+  if (readings.length === 1) return false;
+  const mustFit = met.some(({ pattern }) => pattern.fitsExactly(exact)) ? readings : readings.slice(-1);
+  return mustFit.some((reading) => !met.some(({ pattern }) => pattern.fitsReading(reading)));
+}

@@ -1,0 +1,27 @@
+import { resolve } from "node:path";
+import { cloudflareTest } from "@cloudflare/vitest-plugin";
+import { defineConfig } from "vitest/config";
+
+const workerd = () => cloudflareTest({ miniflare: { compatibilityDate: "2026-11-01" } });
+
+export default defineConfig({
+  test: {
+    projects: [
+      // Protocol logic, inside workerd.
+      { plugins: [workerd()], test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 30_000 } },
+      // The built Worker and the command, driven from Node over real sockets.
+      { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], testTimeout: 60_000, hookTimeout: 60_000 } },
+      // Other people's data, which stays outside the repository.
+      {
+        plugins: [workerd()],
+        resolve: { alias: { "@vectors": resolve(process.env.GATEHOUSE_VECTORS ?? "") } },
+        test: {
+          name: "vectors",
+          include: ["test/vectors/**/*.test.ts"],
+          globalSetup: "test/vectors/require-folder.ts",
+          testTimeout: 30_000,
+        },
+      },
+    ],
+  },
+});
