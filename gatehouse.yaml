@@ -1,0 +1,3 @@
+routes:
+  - path: /**
+    public: true
