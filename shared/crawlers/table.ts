@@ -1,4 +1,5 @@
 import { PURPOSES, type Purpose } from "../caller.ts";
+import { ROWS } from "./rows.ts";
 
 export interface KnownCrawler {
   name: string;
@@ -8,50 +9,17 @@ export interface KnownCrawler {
   robotsToken: string;
   /** The product names it sends, matched whole and in any case. Empty for a name that exists only in robots.txt. */
   userAgentTokens: readonly string[];
+  /** Its name is also that of an app or a device, so the name alone is not enough. */
+  ambiguous?: boolean;
 }
 
-/** Both tokens are the name, unless the row says otherwise. */
-type Row = [name: string, operator: string, tokens?: Partial<Pick<KnownCrawler, "robotsToken" | "userAgentTokens">>];
-
-const ROBOTS_ONLY = { userAgentTokens: [] };
-
-const ROWS: Record<Purpose, Row[]> = {
-  training: [
-    ["GPTBot", "OpenAI"],
-    ["ClaudeBot", "Anthropic"],
-    ["Google-Extended", "Google", ROBOTS_ONLY],
-    ["Applebot-Extended", "Apple", ROBOTS_ONLY],
-    ["CCBot", "Common Crawl"],
-    ["Bytespider", "ByteDance"],
-    ["meta-externalagent", "Meta"],
-    ["Amazonbot", "Amazon"],
-  ],
-  search: [
-    ["OAI-SearchBot", "OpenAI"],
-    ["Claude-SearchBot", "Anthropic"],
-    ["PerplexityBot", "Perplexity"],
-    ["Googlebot", "Google"],
-    ["bingbot", "Microsoft"],
-    ["Applebot", "Apple"],
-  ],
-  assistant: [
-    ["ChatGPT-User", "OpenAI"],
-    ["Claude-User", "Anthropic"],
-    ["Perplexity-User", "Perplexity"],
-  ],
-  preview: [["Twitterbot", "X"]],
-  seo: [["AhrefsBot", "Ahrefs"]],
-  archive: [["archive.org_bot", "Internet Archive"]],
-  other: [],
-};
-
 export const CRAWLERS: readonly KnownCrawler[] = PURPOSES.flatMap((purpose) =>
-  ROWS[purpose].map(([name, operator, tokens]) => ({
+  ROWS[purpose].map(([name, operator, { aliases = [], robotsOnly = false, ambiguous = false } = {}]) => ({
     name,
     operator,
     purpose,
     robotsToken: name,
-    userAgentTokens: [name],
-    ...tokens,
+    userAgentTokens: robotsOnly ? [] : [name, ...aliases],
+    ambiguous,
   })),
 );
