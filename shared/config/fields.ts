@@ -1,15 +1,36 @@
 // The kinds of value that the configuration is made of. Each accepts what people obviously mean.
 import { z } from "zod";
+import { readPath } from "../routes/spellings.ts";
 import { hasSecretReference } from "./secrets.ts";
 
+/** The second argument of `refine`: what is wrong, said after the key's name, and what to do about it. */
+function fault(error: string, suggestion: string): z.core.$ZodCustomParams {
+  return { error, params: { suggestion }, abort: true };
+}
+
+function asText(value: unknown): unknown {
+  return typeof value === "number" || typeof value === "boolean" ? String(value) : value;
+}
+
 /** A string. YAML reads `123` and `true` as other types; where text is wanted they are text. */
-export const text = z.preprocess(
-  (value) => (typeof value === "number" || typeof value === "boolean" ? String(value) : value),
-  z.string().min(1),
-);
+export const text = z.preprocess(asText, z.string().min(1, { abort: true }));
 
 /** Text that decides who gets in, and so must be known when the file is checked. */
-export const literal = text.refine((value) => !hasSecretReference(value), "cannot read a secret; write the value");
+export const literal = text.refine(
+  (value) => !hasSecretReference(value),
+  fault("cannot read a secret", "Write the value itself."),
+);
+
+/** `a, b` without brackets is one string, which nothing would ever equal. A comma in `max_1,000` is no list. */
+function isOneWord(value: string): boolean {
+  return !/\s|(?<!\d),|,(?!\d{3})/.test(value);
+}
+
+const SEVERAL = fault("holds a space or a comma", "To give several, write a list: [one, two].");
+
+export const identifier = text.refine(isOneWord, SEVERAL);
+
+export const scope = literal.refine(isOneWord, SEVERAL);
 
 /** A list, or one value standing for a list of one. */
 export function listOf<Item extends z.ZodType>(item: Item, { mayBeEmpty = false } = {}) {
@@ -21,31 +42,70 @@ export function listOf<Item extends z.ZodType>(item: Item, { mayBeEmpty = false 
 
 function isHttpUrl(value: string): boolean {
   const url = URL.parse(value);
-  return url !== null && /^https?:\/\//i.test(value) && url.username === "" && url.password === "";
+  return url !== null && /^https?:\/\/\S+$/i.test(value.trim()) && url.username === "" && url.password === "";
 }
 
 /** An absolute URL. One that reads a secret is checked once the secret is filled in. */
-export const httpUrl = text.refine(
-  (value) => hasSecretReference(value) || isHttpUrl(value),
-  "must be a full http:// or https:// address, without a user name or password",
-);
+export const httpUrl = text
+  .refine(
+    (value) => hasSecretReference(value) || isHttpUrl(value),
+    fault("is not a full address", "Write it as https://host/path, without spaces, a user name or a password."),
+  )
+  // A final slash may matter on a folder, but on a file it is a slip.
+  .overwrite((value) => value.trim().replace(/(?<=\.(?:json|xml|txt))\/+$/, ""));
 
 /** A URL that paths are appended to. */
 export const baseUrl = httpUrl
-  .refine((value) => !/[?#]/.test(value), "cannot have a query or a fragment")
+  .refine(
+    (value) => !/[?#]/.test(value),
+    fault("cannot have a query or a fragment", 'Remove the "?" or "#" and what follows.'),
+  )
   .transform((value) => (hasSecretReference(value) ? value : new URL(value).href).replace(/\/+$/, ""));
 
 /** A path, or a pattern of paths. */
 export const path = literal
-  .refine((value) => value.startsWith("/"), 'must start with "/"')
-  .refine((value) => !/[?#]/.test(value), "is matched without the query, so it cannot hold ? or #");
+  .refine((value) => value.startsWith("/"), fault('must start with "/"', "Write the path alone, such as /docs/**."))
+  .refine((value) => !/[?#]/.test(value), fault('cannot hold "?" or "#"', "Paths are matched without their query."))
+  .refine((value) => !/\s\/|,\//.test(value), fault("holds several paths in one", "Give each an entry of its own."))
+  .refine((value) => !/\s$|[^\S ]|\p{Cf}/u.test(value), fault("holds an invisible character", "Retype it."));
 
-export const headers = z.record(
-  z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name"),
-  text.refine((value) => /^[\t\x20-\x7e]*$/.test(value), "must be printable ASCII on one line"),
+/** A route's pattern. Every path starts with "/", so a leading `**` means the same with one. */
+export const routePattern = z.preprocess(
+  (value) => (typeof value === "string" && value.startsWith("**") ? `/${value}` : value),
+  path.superRefine((value, context) => {
+    const { flaw } = readPath(value);
+    if (!flaw) return;
+    const suggestion = 'Requests with such a path are refused. Write the path it resolves to, with "%" as %25.';
+    context.addIssue({ code: "custom", message: `has ${flaw}`, params: { suggestion } });
+  }),
 );
 
-const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"] as const;
+export const headers = z
+  .record(
+    z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, "is not a valid header name"),
+    z
+      .preprocess(asText, z.string())
+      .refine(
+        (value) => /^[\t\x20-\x7e]*$/.test(value),
+        fault("must be printable ASCII on one line", "Remove line breaks, and percent-encode other characters."),
+      ),
+  )
+  .superRefine((values, context) => {
+    const seen = new Set<string>();
+    for (const name of Object.keys(values)) {
+      const params = { suggestion: "Header names ignore case: keep one of the two." };
+      if (seen.has(name.toLowerCase()))
+        context.addIssue({ code: "custom", path: [name], message: "is a duplicate", params });
+      seen.add(name.toLowerCase());
+    }
+  });
+
+// The HTTP methods, then WebDAV's and other extensions.
+const METHODS = [
+  ...["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "CONNECT"],
+  ...["COPY", "LOCK", "MKCALENDAR", "MKCOL", "MOVE", "PROPFIND", "PROPPATCH", "REPORT", "SEARCH", "UNLOCK"],
+  ...["LINK", "MERGE", "PURGE", "QUERY", "UNLINK"],
+] as const;
 
 export const method = z.preprocess(
   (value) => (typeof value === "string" ? value.toUpperCase() : value),

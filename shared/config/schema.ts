@@ -2,14 +2,14 @@
 import { z } from "zod";
 import { crawlersSchema } from "../crawlers/options.ts";
 import { authoritySchema } from "./authority.ts";
-import { baseUrl, headers, httpUrl, listOf, literal, method, path, text } from "./fields.ts";
+import { baseUrl, headers, httpUrl, identifier, listOf, method, routePattern, scope, text } from "./fields.ts";
 
 const routeSchema = z.strictObject({
-  path,
+  path: routePattern,
   /** Absent: every method. */
   methods: listOf(method).optional(),
   public: z.boolean().default(false),
-  requiredScopes: listOf(literal).optional(),
+  requiredScopes: listOf(scope).optional(),
   requirePrincipal: z.boolean().default(false),
   audit: z.enum(["summary", "strict"]).default("summary"),
 });
@@ -23,7 +23,7 @@ export const configSchema = z.strictObject({
 
   jwksUri: httpUrl.optional(),
   issuer: text.optional(),
-  developers: listOf(text).optional(),
+  developers: listOf(identifier).optional(),
   grantexApiKey: text.optional(),
   audience: text.optional(),
   acceptSandbox: z.boolean().default(false),

@@ -4,6 +4,21 @@ export function hasSecretReference(value: string): boolean {
   return value.search(REFERENCE) !== -1;
 }
 
+/** Whether `value` is one reference and nothing else. */
+export function isSecretReference(value: string): boolean {
+  return value.match(REFERENCE)?.[0] === value;
+}
+
+/** Such as `${MY-KEY}` or `${KEY:-default}`, which would otherwise be sent as written. */
+export function hasMalformedReference(value: string): boolean {
+  return value.replace(REFERENCE, "").includes("${");
+}
+
+/** The secrets that the strings of `value` read. */
+export function secretNames(value: unknown): string[] {
+  return fillSecrets(value, {}).missing;
+}
+
 /**
  * Replaces each `${NAME}` in the strings of `value`.
  * A reference with no secret behind it is left as written and named in `missing`.

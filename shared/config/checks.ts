@@ -1,0 +1,114 @@
+// What no single value shows: keys that contradict each other, and settings that are allowed but unwise.
+import type { Finding, KeyPath } from "./problems.ts";
+import type { Config } from "./schema.ts";
+import { hasSecretReference } from "./secrets.ts";
+import { findShadowed } from "./shadowed.ts";
+
+const RESERVED_HEADER =
+  /^(?:host|connection|keep-alive|proxy-(?:authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade|content-length|expect|x-(?:grantex|gatehouse)-.*)$/i;
+
+/** To check a new section, add its function here. */
+const CHECKS: readonly ((config: Config) => Iterable<Finding>)[] = [
+  routeAccess,
+  routePatterns,
+  upstream,
+  outsideServer,
+];
+
+export function checkConfig(config: Config): Finding[] {
+  return CHECKS.flatMap((check) => [...check(config)]);
+}
+
+function error(path: KeyPath, message: string, suggestion: string): Finding {
+  return { path, message, suggestion, severity: "error" };
+}
+
+function warning(path: KeyPath, message: string, suggestion: string): Finding {
+  return { path, message, suggestion, severity: "warning" };
+}
+
+function* routeAccess({ routes }: Config): Iterable<Finding> {
+  for (const [index, route] of routes.entries()) {
+    if (!route.public && !route.requiredScopes) {
+      const suggestion = 'Add "requiredScopes: [scope]" to protect it, or "public: true" to open it.';
+      yield error(["routes", index], `routes[${index}] does not say who may call it`, suggestion);
+    }
+    const guards = {
+      requiredScopes: route.requiredScopes,
+      requirePrincipal: route.requirePrincipal,
+      audit: route.audit === "strict",
+    };
+    for (const [key, isSet] of Object.entries(guards)) {
+      if (!route.public || !isSet) continue;
+      const message = `routes[${index}] is public, so "${key}" would have no effect`;
+      yield error(["routes", index, key], message, `Remove either "public" or "${key}".`);
+    }
+  }
+}
+
+function* routePatterns({ routes }: Config): Iterable<Finding> {
+  for (const [index, { path }] of routes.entries()) {
+    const parameter = /(?<=\/):\w+|\{[^/]*\}|<[^/]*>|\[[^/]*\]/.exec(path)?.[0];
+    if (!parameter) continue;
+    const message = `routes[${index}] matches "${parameter}" literally, not as a parameter`;
+    yield warning(["routes", index, "path"], message, 'Write "*" for any one segment.');
+  }
+  for (const { index, by } of findShadowed(routes)) {
+    const message = `routes[${index}] can never match: its requests are taken by ${by.join(", ")}`;
+    const suggestion = routes[index]?.public
+      ? 'The first match wins: move it up. After a protected route, a public one opens only the "methods" it lists.'
+      : "The first match wins: move it up. Until then its scopes are not required.";
+    yield warning(["routes", index], message, suggestion);
+  }
+}
+
+function* upstream(config: Config): Iterable<Finding> {
+  for (const name of Object.keys(config.upstreamHeaders)) {
+    // Many servers read "_" in a header's name as "-".
+    if (!RESERVED_HEADER.test(name.replaceAll("_", "-"))) continue;
+    const suggestion = /^host$/i.test(name) ? "Remove it: the host comes from upstream." : "Remove or rename it.";
+    yield error(
+      ["upstreamHeaders", name],
+      `upstreamHeaders cannot set ${name}, which the gateway controls`,
+      suggestion,
+    );
+  }
+  if (config.upstream !== undefined && config.upstream === config.publicUrl) {
+    const suggestion = "Name the origin's own address, or on a zone route remove upstream.";
+    yield error(["upstream"], "upstream is the same as publicUrl, so requests would loop", suggestion);
+  }
+}
+
+function* outsideServer(config: Config): Iterable<Finding> {
+  if (config.acceptSandbox) {
+    const message = "acceptSandbox lets in sandbox tokens, which no person has approved";
+    yield warning(["acceptSandbox"], message, "Remove it in production.");
+  }
+  if (config.jwksUri === undefined) {
+    for (const key of ["issuer", "developers", "grantexApiKey"] as const) {
+      if (config[key] === undefined) continue;
+      yield error(
+        [key],
+        `${key} is about an outside server, and there is no jwksUri`,
+        `Add jwksUri, or remove ${key}.`,
+      );
+    }
+    return;
+  }
+
+  const at = ["jwksUri"];
+  if (config.routes.length === 0) yield warning(at, "there are no routes, so every path is public", "Add routes.");
+  if (!config.developers) {
+    const message = "any account on the jwksUri server can issue tokens for any of your users";
+    yield warning(at, message, 'List the accounts that you trust under "developers".');
+  }
+  if (hasSecretReference(config.jwksUri)) return;
+  const { protocol, hostname, pathname } = new URL(config.jwksUri);
+  if (config.issuer === undefined && !pathname.endsWith("/.well-known/jwks.json")) {
+    const message = "jwksUri does not end in /.well-known/jwks.json, so the issuer is taken to be its origin";
+    yield warning(at, message, 'Set "issuer" to the "iss" of its tokens.');
+  }
+  if (protocol === "http:" && !/^(?:127(?:\.\d+){3}|\[::1\]|(?:.+\.)?localhost)$/.test(hostname)) {
+    yield warning(at, "jwksUri is plain http, so anyone on the network path can swap the keys", "Use https.");
+  }
+}

@@ -1,0 +1,34 @@
+import { holdsHeaders } from "./problems.ts";
+import type { Config } from "./schema.ts";
+import { isSecretReference } from "./secrets.ts";
+
+const REDACTED = "[redacted]";
+const SECRET_NAME = /(?:secret|password|(?:api|secret|private|admin)_?key|(?:^|auth|access|api|bearer)_?token)s?$/i;
+const QUERY_VALUE = /(?<=[?&][^=&]+=)[^&]+/g;
+
+function hide(value: string): string {
+  return isSecretReference(value) ? value : REDACTED;
+}
+
+function redactValue(value: unknown, key: string, isSecret: boolean): unknown {
+  if (typeof value === "string") {
+    if (isSecret) return hide(value);
+    // An address's query is a common place for a key.
+    return /^https?:\/\//i.test(value) ? value.replace(QUERY_VALUE, hide) : value;
+  }
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map((item) => redactValue(item, key, isSecret));
+  const entries = Object.entries(value);
+  if (holdsHeaders(key)) entries.sort(([a], [b]) => (a < b ? -1 : 1));
+  return Object.fromEntries(
+    entries.map(([name, item]) => [
+      name,
+      redactValue(item, name, isSecret || holdsHeaders(key) || SECRET_NAME.test(name)),
+    ]),
+  );
+}
+
+/** The configuration, fit to be shown: references stay, and values that may be secrets go. */
+export function redact(config: Config): unknown {
+  return redactValue(config, "", false);
+}

@@ -1,0 +1,59 @@
+// Finds routes that can never match, by putting sample requests to the gateway's own matcher.
+import { readPath } from "../routes/spellings.ts";
+import { compileRoutes, matchRoute, type Route } from "../routes/table.ts";
+import type { RouteConfig } from "./schema.ts";
+
+/** A route that needs more samples than this is given the benefit of the doubt. */
+const MAX_SAMPLES = 2000;
+
+/** What `**` may stand for: nothing, or any depth that a pattern could tell apart, with or without slashes round it. */
+function runsOf(filler: string, depth: number): string[] {
+  const runs = Array.from({ length: depth }, (_, extra) => filler + `/${filler}`.repeat(extra));
+  return [...runs.flatMap((run) => [run, `${run}/`, `/${run}`, `/${run}/`]), "", "/"];
+}
+
+function* samplesOf(pattern: string, filler: string, runs: readonly string[]): Iterable<string> {
+  const wildcard = /\*\*\/?|\*/.exec(pattern);
+  if (!wildcard) return yield pattern;
+  for (const rest of samplesOf(pattern.slice(wildcard.index + wildcard[0].length), filler, runs)) {
+    for (const run of wildcard[0] === "*" ? [filler] : runs) yield pattern.slice(0, wildcard.index) + run + rest;
+  }
+}
+
+/** The rules that take every sample from `route`. None if one reaches it. */
+function takers(table: readonly Route[], route: Route, samples: Iterable<string>): string[] {
+  // A method that no route lists gets furthest down the table.
+  const methods = route.methods ?? ["UNLISTED"];
+  const rules = new Set<string>();
+  let count = 0;
+  for (const sample of samples) {
+    const path = readPath(new URL(`http://host${sample}`).pathname);
+    if (++count > MAX_SAMPLES) return [];
+    if (path.flaw || !route.pattern.fitsExactly(path.exact)) continue;
+    for (const method of methods) {
+      const match = matchRoute(table, method, path);
+      if (match.rule === route.rule || (match.access === "protected" && match.routes.includes(route))) return [];
+      // With no match, a protected route has closed the path to the methods that it does not list.
+      const taker =
+        match.access === "none" ? table.find(({ pattern }) => path.readings.some(pattern.fitsReading)) : match;
+      if (taker) rules.add(taker.rule);
+    }
+  }
+  return [...rules];
+}
+
+export function findShadowed(routes: readonly RouteConfig[]): { index: number; by: string[] }[] {
+  // No pattern holds the filler, so only a wildcard can match it.
+  const filler = [..."~@=+_0123456789zqxj"].find(
+    (mark) => !routes.some(({ path }) => path.toLowerCase().includes(mark)),
+  );
+  if (filler === undefined) return [];
+  const runs = runsOf(filler, Math.max(0, ...routes.map(({ path }) => path.split("/").length)));
+  const table = compileRoutes(routes);
+  return table
+    .map((route, index) => ({
+      index,
+      by: takers(table.slice(0, index + 1), route, samplesOf(route.path, filler, runs)),
+    }))
+    .filter(({ by }) => by.length > 0);
+}
