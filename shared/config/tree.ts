@@ -13,11 +13,11 @@ export type Tree =
 const MAX_DEPTH = 32;
 const MAX_EXPANDED_CHARACTERS = 2_000_000;
 
-const QUOTE = 'Put quotes round a value that holds ": ", "${…}" inside brackets, or starts with punctuation.';
-const ALIGN = `Line it up with its neighbours, and write each key as "key: value". ${QUOTE}`;
+const ALIGN = 'Line it up with its neighbours, write each key as "key: value", and quote values with punctuation.';
 
 // The parser's own messages quote the source, which may hold a secret.
 const SYNTAX: Partial<Record<ErrorCode, [message: string, suggestion: string]>> = {
+  RESOURCE_EXHAUSTION: [`this is over ${MAX_DEPTH} levels deep`, "Check the brackets."],
   TAB_AS_INDENT: ["this line is indented with a tab", "YAML indents with spaces only."],
   BAD_INDENT: ["the indentation is wrong here, or a bracket above is not closed", ALIGN],
   BAD_DQ_ESCAPE: ["a backslash in double quotes starts an escape", "Use single quotes."],
@@ -27,6 +27,18 @@ const SYNTAX: Partial<Record<ErrorCode, [message: string, suggestion: string]>> 
   MULTILINE_IMPLICIT_KEY: ['this line is not "key: value"', "Put a colon and a space after the key."],
   BLOCK_AS_IMPLICIT_KEY: ['this value holds ": ", or the next line is indented too far', ALIGN],
 };
+
+// What a faulty line looks like often names the cause better than the parser's code.
+const LOOKS: readonly [pattern: RegExp, message: string, suggestion: string][] = [
+  [/^\s*(?:```|~~~)/, "this is a Markdown code fence", "Remove it, and the one at the end."],
+  [/[:-][^\P{Zs} ]/u, "this line has a no-break or wide space", "Retype it with plain spaces."],
+  [/[[{][^"']*\$\{/, "inside brackets, a secret's name needs quotes", 'Write "${NAME}".'],
+];
+
+function explain(code: ErrorCode, line: string): [message: string, suggestion: string] {
+  const look = LOOKS.find(([pattern]) => pattern.test(line.slice(0, 1000)));
+  return look ? [look[1], look[2]] : (SYNTAX[code] ?? ["this is not valid YAML", ALIGN]);
+}
 
 class TreeBuilder {
   readonly #anchors = new Map<string, { tree: Tree; size: number }>();
@@ -71,7 +83,8 @@ class TreeBuilder {
     for (const pair of map.items) {
       const key = this.build(pair.key, depth);
       const { at } = key;
-      if (key.kind !== "scalar") throw new Unreadable(at, "a key must be plain text", QUOTE);
+      if (key.kind !== "scalar")
+        throw new Unreadable(at, "a key must be plain text", "Quote a value that holds braces.");
       const first = entries.get(key.written);
       if (first) {
         const suggestion = 'Keep one of them, or start a new list item with "- ".';
@@ -109,7 +122,10 @@ export function readTree(text: string): Tree {
   const [fault] = documents
     .flatMap(({ errors, warnings }) => [...errors, ...warnings])
     .sort((a, b) => a.pos[0] - b.pos[0]);
-  if (fault) throw new Unreadable(locate(fault.pos[0]), ...(SYNTAX[fault.code] ?? ["this is not valid YAML", ALIGN]));
+  if (fault) {
+    const at = locate(fault.pos[0]);
+    throw new Unreadable(at, ...explain(fault.code, text.split("\n")[at.line - 1] ?? ""));
+  }
 
   const [first, second] = documents.filter(({ contents }) => !(isScalar(contents) && contents.value === null));
   if (second) {
