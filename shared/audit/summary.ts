@@ -1,0 +1,69 @@
+// Gateway calls are chained as one summary per grant, so the log grows with active grants and not with requests.
+import { canonicalJson } from "../canonical-json.ts";
+import { agentIdOf, type Grant } from "../grants/claims.ts";
+import { newId } from "../ids.ts";
+import { isoTime } from "../time.ts";
+import type { NewEntry } from "./chain.ts";
+
+const MAX_DISTINCT_CALLS = 50;
+const MAX_PATH_LENGTH = 256;
+
+/** Stands for the paths that a full list has no room to name. They are still counted. */
+export const OTHER_PATHS = "(other)";
+
+export type Call = { method: string; path: string; outcome: string; count: number };
+
+export interface Summary extends Pick<Grant, "issuer" | "grantId" | "agentDid" | "principalId"> {
+  /** Epoch milliseconds of the first and the last call. */
+  from: number;
+  to: number;
+  calls: Call[];
+}
+
+export function recordedPath(path: string): string {
+  return path.slice(0, MAX_PATH_LENGTH).toWellFormed();
+}
+
+export function newSummary({ issuer, grantId, agentDid, principalId }: Grant, now: number): Summary {
+  return { issuer, grantId, agentDid, principalId, from: now, to: now, calls: [] };
+}
+
+/** An outside issuer's grant ids are its own affair, so they are not trusted to be unique. */
+export function summaryKey({ grantId, agentDid, principalId }: Summary | Grant): string {
+  return `${grantId}\0${agentDid}\0${principalId}`;
+}
+
+export function addCall(summary: Summary, call: Call): void {
+  const { calls } = summary;
+  const same = calls.find((c) => c.path === call.path && c.method === call.method && c.outcome === call.outcome);
+  if (same) same.count += call.count;
+  else if (calls.length < MAX_DISTINCT_CALLS || call.path === OTHER_PATHS) calls.push({ ...call });
+  else addCall(summary, { ...call, path: OTHER_PATHS });
+}
+
+export function mergeSummary(into: Summary | undefined, summary: Summary): Summary {
+  if (!into) return summary;
+  for (const call of summary.calls) addCall(into, call);
+  into.from = Math.min(into.from, summary.from);
+  into.to = Math.max(into.to, summary.to);
+  return into;
+}
+
+export function countCalls({ calls }: Summary): number {
+  return calls.reduce((total, call) => total + call.count, 0);
+}
+
+export function summaryEntry(summary: Summary): NewEntry {
+  const { issuer, grantId, agentDid, principalId, calls } = summary;
+  const [from, to] = [isoTime(summary.from), isoTime(summary.to)];
+  return {
+    id: newId("alog"),
+    agentId: agentIdOf(agentDid),
+    agentDid,
+    grantId,
+    principalId,
+    action: "gateway.calls",
+    metadata: canonicalJson({ issuer, from, to, total: countCalls(summary), calls }),
+    status: calls.some((call) => call.outcome === "allow") ? "success" : "blocked",
+  };
+}

@@ -1,0 +1,58 @@
+import type { Caller } from "./caller.ts";
+import type { Config } from "./config/schema.ts";
+import type { Refusal } from "./refusals.ts";
+import { compileRoutes, type Route } from "./routes/table.ts";
+import type { Verdict } from "./verdict.ts";
+import type { Visit } from "./visit.ts";
+
+/** The configuration, compiled for deciding. */
+export interface Policy {
+  routes: readonly Route[];
+  acceptSandbox: boolean;
+}
+
+export function compilePolicy(config: Config): Policy {
+  return { routes: compileRoutes(config.routes), acceptSandbox: config.acceptSandbox };
+}
+
+/** The one decision function. It does no I/O, so anything that explains a verdict can call it too. */
+export function decide(policy: Policy, visit: Visit, caller: Caller): Verdict {
+  const { route } = visit;
+  const { rule } = route;
+  if (route.access === "invalid") {
+    return refuse(rule, { code: "PATH_INVALID", message: `The path has ${route.flaw}.` });
+  }
+  if (route.access === "none") {
+    return refuse(rule, { code: "ROUTE_NOT_FOUND", message: "No route allows this method and path." });
+  }
+  if (visit.preflight) return { action: "preflight", rule };
+  const refusal = route.access === "protected" ? checkAccess(policy, rule, route.routes, caller) : undefined;
+  return refusal ?? { action: "allow", rule };
+}
+
+function checkAccess(policy: Policy, rule: string, routes: readonly Route[], caller: Caller): Verdict | undefined {
+  if (caller.rejected) return refuse(rule, caller.rejected);
+  if (caller.kind !== "agent") {
+    const message = "This route needs a grant token. Send it as: Authorization: Bearer <token>";
+    return refuse(rule, { code: "TOKEN_MISSING", message, scopes: scopesOf(routes) });
+  }
+  if (caller.grant.sandbox && !policy.acceptSandbox) {
+    return refuse("acceptSandbox", { code: "TOKEN_INVALID", message: "Sandbox tokens are not accepted here." });
+  }
+  for (const route of routes) {
+    const absent = route.requiredScopes?.filter((scope) => !caller.grant.scopes.includes(scope)) ?? [];
+    if (absent.length > 0) {
+      const message = `The grant lacks these scopes: ${absent.join(", ")}`;
+      return refuse(route.rule, { code: "SCOPE_INSUFFICIENT", message, scopes: scopesOf(routes) });
+    }
+  }
+  return undefined;
+}
+
+function scopesOf(routes: readonly Route[]): string[] {
+  return [...new Set(routes.flatMap((route) => route.requiredScopes ?? []))];
+}
+
+function refuse(rule: string, refusal: Refusal): Verdict {
+  return { action: "refuse", rule, refusal };
+}

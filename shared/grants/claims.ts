@@ -1,0 +1,72 @@
+import type { JWTPayload } from "jose";
+
+const AGENT_DID_PREFIX = "did:grantex:";
+
+/** What Gatehouse adds to its own tokens, as the claim `gh`. */
+export interface Lineage {
+  /** The grant at the top of the delegation tree, which picks the object that holds its revocations. */
+  root: string;
+  /** Everything whose revocation ends this grant: itself, its agent, and each grant, token and agent above it. */
+  handles: readonly string[];
+}
+
+/** What a verified grant token says. */
+export interface Grant {
+  issuer: string;
+  tokenId: string;
+  grantId: string;
+  principalId: string;
+  agentDid: string;
+  developerId: string;
+  scopes: readonly string[];
+  /** Epoch milliseconds. */
+  expiresAt: number;
+  /** Nobody consented to it. */
+  sandbox: boolean;
+  /** Present only if our own authority signed the token. Without it, the ids above mean nothing in our database. */
+  lineage?: Lineage;
+}
+
+export function agentDidOf(agentId: string): string {
+  return AGENT_DID_PREFIX + agentId;
+}
+
+export function agentIdOf(did: string): string {
+  return did.startsWith(AGENT_DID_PREFIX) ? did.slice(AGENT_DID_PREFIX.length) : did;
+}
+
+/** Text that survives a header, the database and a hash unchanged. */
+export function isText(value: unknown): value is string {
+  return typeof value === "string" && value.isWellFormed() && !value.includes("\0");
+}
+
+function isId(value: unknown): value is string {
+  return isText(value) && value !== "" && value.length <= 1024;
+}
+
+function isIdList(value: unknown): value is string[] {
+  return Array.isArray(value) && value.every(isId);
+}
+
+export function readLineage({ gh }: JWTPayload): Lineage | undefined {
+  if (typeof gh !== "object" || gh === null || !("root" in gh) || !("handles" in gh)) return undefined;
+  return isId(gh.root) && isIdList(gh.handles) ? { root: gh.root, handles: gh.handles } : undefined;
+}
+
+/** Reads a payload whose signature has been checked. Undefined if it is some other kind of token. */
+export function readGrant(payload: JWTPayload): Grant | undefined {
+  const { iss, jti, sub, agt, dev, scp, iat, exp, grnt = jti, purpose } = payload;
+  if (!(isId(iss) && isId(jti) && isId(sub) && isId(agt) && isId(dev) && isId(grnt) && isIdList(scp))) return undefined;
+  if (typeof iat !== "number" || typeof exp !== "number" || purpose === "principal_dashboard") return undefined;
+  return {
+    issuer: iss,
+    tokenId: jti,
+    grantId: grnt,
+    principalId: sub,
+    agentDid: agt,
+    developerId: dev,
+    scopes: scp,
+    expiresAt: exp * 1000,
+    sandbox: payload.sandbox === true,
+  };
+}

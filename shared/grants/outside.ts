@@ -1,0 +1,14 @@
+const JWKS_PATH = "/.well-known/jwks.json";
+
+/** Where the API of the Grantex server that publishes `jwksUri` is. */
+export function outsideApiUrl(jwksUri: string): string {
+  const { origin, pathname } = new URL(jwksUri);
+  const path = pathname.replace(/\/$/, "");
+  return origin + (path.endsWith(JWKS_PATH) ? path.slice(0, -JWKS_PATH.length) : "");
+}
+
+/** The `iss` of that server's tokens. Hosted Grantex is the one server whose issuer is not its API's address. */
+export function outsideIssuer(jwksUri: string): string {
+  const apiUrl = outsideApiUrl(jwksUri);
+  return apiUrl === "https://api.grantex.dev" ? "https://grantex.dev" : apiUrl;
+}

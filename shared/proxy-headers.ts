@@ -1,0 +1,89 @@
+// The headers that cross the proxy, in each direction.
+import type { Caller } from "./caller.ts";
+
+/** RFC 9110 §7.6.1, with `Host` and `Expect`, which belong to the connection as much. */
+const HOP_BY_HOP =
+  /^(?:connection|keep-alive|proxy-(?:authorization|connection)|te|trailer|transfer-encoding|host|expect)$/;
+/** Ours, and those with which frameworks let a proxy restate the URL or the user. */
+const TRUSTED =
+  /^(?:x-grantex-|x-gatehouse-|x-forwarded-(?!for$)|x-(?:original|rewrite)-ur[li]$|x-middleware-subrequest$|forwarded$)/;
+const METHOD_OVERRIDE = /^x-(?:http-)?method(?:-override)?$/;
+const OWN_COOKIE = /^\s*(?:__Host-|__Secure-)?gatehouse_/;
+
+/** CGI and its heirs read `X_Grantex_Agent` and `X.Grantex.Agent` as `X-Grantex-Agent`. */
+export function foldHeaderName(name: string): string {
+  return name.toLowerCase().replace(/[^a-z0-9-]/g, "-");
+}
+
+/**
+ * A copy of a request's headers without any that the origin might take on trust.
+ * `reserved` holds more folded names; `guarded` says that the method decides access to this path.
+ */
+export function callerHeaders(sent: Headers, reserved: ReadonlySet<string>, guarded: boolean): Headers {
+  const headers = new Headers(sent);
+  for (const name of sent.keys()) {
+    const folded = foldHeaderName(name);
+    if (HOP_BY_HOP.test(name) || TRUSTED.test(folded) || reserved.has(folded)) headers.delete(name);
+    else if (guarded && METHOD_OVERRIDE.test(folded)) headers.delete(name);
+    else if (name === "upgrade" && sent.get(name)?.toLowerCase() !== "websocket") headers.delete(name);
+    else if (name === "cookie") dropOwnCookies(headers);
+  }
+  for (const name of sent.get("connection")?.match(/[\w-]+/g) ?? []) {
+    if (name.toLowerCase() !== "upgrade") headers.delete(name);
+  }
+  return headers;
+}
+
+function dropOwnCookies(headers: Headers): void {
+  const cookies = headers.get("cookie");
+  if (!cookies?.includes("gatehouse_")) return;
+  const others = cookies.split(";").filter((cookie) => !OWN_COOKIE.test(cookie));
+  if (others.length > 0) headers.set("cookie", others.join(";").trimStart());
+  else headers.delete("cookie");
+}
+
+/** Percent-encodes what a header cannot carry, and "%" itself, so that `decodeURIComponent` gives the value back. */
+function headerText(value: string): string {
+  return value.replace(/[^\x20-\x24\x26-\x7e]+|^ | $/g, encodeURIComponent);
+}
+
+export function scopeList(scopes: readonly string[]): string {
+  return scopes.map((scope) => headerText(scope).replaceAll(" ", "%20")).join(" ");
+}
+
+/** Tells the origin who is calling. */
+export function setContextHeaders(headers: Headers, caller: Caller): void {
+  headers.set("X-Gatehouse-Caller", caller.kind);
+  if (caller.kind === "crawler") headers.set("X-Gatehouse-Crawler", headerText(caller.name));
+  if (caller.kind !== "agent") return;
+  const { grant } = caller;
+  headers.set("X-Grantex-Principal", headerText(grant.principalId));
+  headers.set("X-Grantex-Agent", headerText(grant.agentDid));
+  headers.set("X-Grantex-GrantId", headerText(grant.grantId));
+  headers.set("X-Gatehouse-Issuer", headerText(grant.issuer));
+  headers.set("X-Gatehouse-Scopes", scopeList(grant.scopes));
+}
+
+/** Keeps a response out of every shared cache, while the caller's own may still do as the origin said. */
+export function makePrivate(headers: Headers): void {
+  const kept = headers
+    .get("cache-control")
+    ?.match(/(?:[^\s,"]|"[^"]*")+/g)
+    ?.filter((directive) => !/^(?:public|private|s-maxage|proxy-revalidate)\b/i.test(directive));
+  headers.set("Cache-Control", ["private", ...(kept ?? [])].join(", "));
+  // These outrank Cache-Control at a CDN (RFC 9213).
+  for (const name of ["CDN-Cache-Control", "Cloudflare-CDN-Cache-Control", "Surrogate-Control"]) headers.delete(name);
+}
+
+/** Maps a URL that names the upstream to the address at which callers reach it. Any other is returned as it is. */
+export function publicLocation(location: string, upstream: URL, publicOrigin: string): string {
+  const [, authority, rest = ""] = /^((?:https?:)?\/\/[^/?#]*)?(.*)$/is.exec(location) ?? [];
+  if (authority ? URL.parse(authority, upstream.href)?.host !== upstream.host : !rest.startsWith("/")) return location;
+
+  const base = upstream.pathname.replace(/\/$/, "");
+  const inside = rest.startsWith(base) && /^(?:[/?#]|$)/.test(rest.slice(base.length));
+  const below = inside ? rest.slice(base.length) : rest;
+  const path = below.startsWith("/") ? below : `/${below}`;
+  // Left relative, "/base//elsewhere" would become a link to another host.
+  return authority || /^\/[/\\\t]/.test(path) ? publicOrigin + path : path;
+}

@@ -1,0 +1,50 @@
+// The kinds of credential that an endpoint can ask for.
+import { eq } from "drizzle-orm";
+import { bearerToken } from "../../../shared/grants/verify.ts";
+import { sha256Hex } from "../../../shared/hash.ts";
+import { type Account, accounts } from "../../db/schema/accounts.ts";
+import type { Context } from "./context.ts";
+import { ApiError } from "./errors.ts";
+
+export const MIN_SECRET_LENGTH = 32;
+
+export interface Credential<Holder> {
+  /** Absent where none is needed. */
+  scheme?: { name: string; description: string };
+  /** Throws a 401 unless the request holds one. */
+  check(context: Context): Promise<Holder>;
+}
+
+export function requireBearer({ request }: Context, what: string): string {
+  const token = bearerToken(request.headers.get("authorization"));
+  if (!token) throw new ApiError("UNAUTHORIZED", `Send ${what} as: Authorization: Bearer <value>`);
+  return token;
+}
+
+/** SDKs send their API key everywhere, so a public endpoint ignores whatever it is sent. */
+export const anyone: Credential<undefined> = { check: async () => undefined };
+
+export const developer: Credential<Account> = {
+  scheme: { name: "apiKey", description: "A developer account's API key." },
+  async check(context) {
+    const hash = sha256Hex(requireBearer(context, "an API key"));
+    const [account] = await context.db.select().from(accounts).where(eq(accounts.apiKeyHash, hash));
+    if (!account) throw new ApiError("UNAUTHORIZED", "The API key is not valid.");
+    return account;
+  },
+};
+
+export const operator: Credential<undefined> = {
+  scheme: { name: "adminKey", description: "The Worker secret GATEHOUSE_ADMIN_KEY." },
+  async check(context) {
+    const sent = requireBearer(context, "the admin key");
+    const expected = context.env.GATEHOUSE_ADMIN_KEY ?? "";
+    if (expected.length < MIN_SECRET_LENGTH) {
+      const fix = `set the secret GATEHOUSE_ADMIN_KEY to ${MIN_SECRET_LENGTH} or more random characters`;
+      throw new ApiError("UNAUTHORIZED", `There is no admin key: ${fix}.`);
+    }
+    // Comparing hashes tells a clock nothing about the key.
+    if (sha256Hex(sent) !== sha256Hex(expected)) throw new ApiError("UNAUTHORIZED", "The admin key is not valid.");
+    return undefined;
+  },
+};

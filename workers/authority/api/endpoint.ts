@@ -1,0 +1,63 @@
+// An endpoint is defined once. Validation, the handler's types and the API's description all come from that.
+import type { z } from "zod";
+import type { Context } from "./context.ts";
+import type { Credential } from "./credentials.ts";
+import type { ErrorCode } from "./errors.ts";
+import { readBody, readQuery } from "./input.ts";
+
+type ParamNames<Path> = Path extends `${string}:${infer Name}/${infer Rest}`
+  ? Name | ParamNames<Rest>
+  : Path extends `${string}:${infer Name}`
+    ? Name
+    : never;
+
+interface Description {
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  summary: string;
+  credential: Credential<unknown>;
+  query?: z.ZodType;
+  body?: z.ZodType;
+  status: 200 | 201 | 204;
+  response?: z.ZodType;
+  /** Beyond those that follow from the credential and the input. */
+  errors?: Partial<Record<ErrorCode, string>>;
+}
+
+export interface Endpoint extends Description {
+  run(context: Context, params: Record<string, string>): Promise<Response>;
+}
+
+export interface Call<Holder, Path, Query, Body> extends Context {
+  holder: Holder;
+  params: Record<ParamNames<Path>, string>;
+  query: Query;
+  body: Body;
+}
+
+interface Definition<Holder, Path extends string, Query, Body, Reply> extends Description {
+  path: Path;
+  credential: Credential<Holder>;
+  query?: z.ZodType<Query>;
+  body?: z.ZodType<Body>;
+  response?: z.ZodType<Reply>;
+  handle(call: Call<Holder, Path, Query, Body>): Promise<NoInfer<Reply> | Response>;
+}
+
+export function endpoint<Holder, Path extends string, Query = undefined, Body = undefined, Reply = void>({
+  handle,
+  ...description
+}: Definition<Holder, Path, Query, Body, Reply>): Endpoint {
+  const { credential, status } = description;
+  return {
+    ...description,
+    async run(context, params) {
+      const holder = await credential.check(context);
+      const query = (description.query && readQuery(context.request, description.query)) as Query;
+      const body = (description.body && (await readBody(context.request, description.body))) as Body;
+      const reply = await handle({ ...context, holder, params, query, body });
+      if (reply instanceof Response) return reply;
+      return status === 204 ? new Response(null, { status }) : Response.json(reply, { status });
+    },
+  };
+}

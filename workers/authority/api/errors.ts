@@ -1,0 +1,34 @@
+/** The API's error codes, each with its status. */
+export const ERROR_STATUS = {
+  BAD_REQUEST: 400,
+  UNAUTHORIZED: 401,
+  FORBIDDEN: 403,
+  NOT_FOUND: 404,
+  CONFLICT: 409,
+  GONE: 410,
+  PAYLOAD_TOO_LARGE: 413,
+  INTERNAL_ERROR: 500,
+  // Clients repeat a call after a 503, so it is never sent once a write may have committed.
+  SERVICE_UNAVAILABLE: 503,
+} as const;
+
+export type ErrorCode = keyof typeof ERROR_STATUS;
+
+/** A refusal whose message is meant for the caller. Any other error reaches it as a bare 500. */
+export class ApiError extends Error {
+  readonly code: ErrorCode;
+  readonly extra: { headers?: Record<string, string>; fields?: object };
+
+  constructor(code: ErrorCode, message: string, extra: ApiError["extra"] = {}) {
+    super(message);
+    this.code = code;
+    this.extra = extra;
+  }
+}
+
+export function errorResponse({ code, message, extra }: ApiError, requestId: string): Response {
+  const status = ERROR_STATUS[code];
+  const headers = new Headers(extra.headers);
+  if (status === 401) headers.set("WWW-Authenticate", 'Bearer realm="gatehouse"');
+  return Response.json({ message, code, requestId, ...extra.fields }, { status, headers });
+}

@@ -1,0 +1,41 @@
+// The kinds of value that requests and responses are made of.
+import { z } from "zod";
+import { isText } from "../../../shared/grants/claims.ts";
+
+const SECONDS = { s: 1, m: 60, h: 3600, d: 86_400 };
+/** Grants have no maximum life, but a time must stay within four-digit years. */
+const MAX_DURATION_SECONDS = 1000 * 365 * SECONDS.d;
+
+export function text(maxLength: number, minLength = 1): z.ZodString {
+  return z.string().min(minLength).max(maxLength).refine(isText, "must not hold NUL or half of a surrogate pair");
+}
+
+export const id = text(256);
+
+export const scopeList = z
+  .array(text(256))
+  .max(100)
+  .overwrite((scopes) => [...new Set(scopes)]);
+
+export function secondsOf(duration: string): number {
+  return Number.parseInt(duration, 10) * SECONDS[duration.slice(-1) as keyof typeof SECONDS];
+}
+
+export const duration = z
+  .string()
+  .regex(/^\d+[smhd]$/, { error: 'must be digits followed by s, m, h or d, such as "24h"', abort: true })
+  .refine((value) => secondsOf(value) > 0, "must be more than zero")
+  .refine((value) => secondsOf(value) <= MAX_DURATION_SECONDS, "must be at most 1,000 years");
+
+/** A time in a response. */
+export const time = z.iso.datetime();
+
+/** A time in a query: a date, or a date and time with its offset. Read as UTC with milliseconds, so that it compares. */
+export const timeFilter = z
+  .string()
+  // An unescaped "+" in a query arrives as a space.
+  .overwrite((value) => value.replace(/ (?=\d\d:\d\d$)/, "+"))
+  .pipe(
+    z.union([z.iso.datetime({ offset: true }), z.iso.date()], "must be an ISO 8601 time, such as 2026-01-31T12:00:00Z"),
+  )
+  .transform((value) => new Date(value).toISOString());

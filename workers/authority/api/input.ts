@@ -1,0 +1,67 @@
+import type { z } from "zod";
+import { readBytes, TooLargeError } from "../../lib/bodies.ts";
+import { ApiError } from "./errors.ts";
+
+const MAX_BODY_BYTES = 1024 * 1024;
+const MAX_JSON_DEPTH = 32;
+
+function wording(issue: z.core.$ZodRawIssue): string | undefined {
+  if (issue.code === "invalid_type") {
+    if (issue.input === undefined) return "is required";
+    const type = { int: "whole number", record: "JSON object", object: "JSON object" }[String(issue.expected)];
+    return `must be ${issue.expected === "array" ? "an array" : `a ${type ?? issue.expected}`}`;
+  }
+  if (issue.code === "invalid_value")
+    return `must be ${issue.values.map((value) => JSON.stringify(value)).join(" or ")}`;
+  if (issue.code !== "too_small" && issue.code !== "too_big") return undefined;
+  const unit = { string: " characters", array: " items" }[String(issue.origin)];
+  if (issue.code === "too_big") return `must ${unit ? "have" : "be"} at most ${issue.maximum}${unit ?? ""}`;
+  if (unit && issue.minimum === 1) return "must not be empty";
+  return `must ${unit ? "have" : "be"} ${issue.inclusive === false ? "more than" : "at least"} ${issue.minimum}${unit ?? ""}`;
+}
+
+/** Checks input against a schema. The error names each field at fault and never repeats its value. */
+export function validate<T>(schema: z.ZodType<T>, input: unknown): T {
+  const result = schema.safeParse(input, { error: wording });
+  if (result.success) return result.data;
+  const faults = result.error.issues
+    .slice(0, 5)
+    .map(({ path, message }) => `${path.join(".") || "The body"} ${message}`);
+  throw new ApiError("BAD_REQUEST", `${faults.join("; ")}.`);
+}
+
+function isTooDeep(value: unknown, room: number): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return room === 0 || Object.values(value).some((item) => isTooDeep(item, room - 1));
+}
+
+/** The body as text, within the size limit. */
+export async function readBodyText(request: Request): Promise<string> {
+  try {
+    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(await readBytes(request, MAX_BODY_BYTES));
+  } catch (error) {
+    if (error instanceof TooLargeError) throw new ApiError("PAYLOAD_TOO_LARGE", "The body is larger than 1 MiB.");
+    throw new ApiError("BAD_REQUEST", "The body is not UTF-8 text.");
+  }
+}
+
+/** Content-Type is not consulted, and no body reads as `{}`: clients send several calls with neither. */
+export async function readBody<T>(request: Request, schema: z.ZodType<T>): Promise<T> {
+  const text = await readBodyText(request);
+  let json: unknown;
+  try {
+    json = JSON.parse(text.trim() || "{}");
+  } catch {
+    throw new ApiError("BAD_REQUEST", "The body is not valid JSON.");
+  }
+  if (isTooDeep(json, MAX_JSON_DEPTH)) {
+    throw new ApiError("BAD_REQUEST", `The body is nested more than ${MAX_JSON_DEPTH} levels deep.`);
+  }
+  return validate(schema, json);
+}
+
+/** An empty parameter counts as absent. */
+export function readQuery<T>(request: Request, schema: z.ZodType<T>): T {
+  const parameters = [...new URL(request.url).searchParams].filter(([, value]) => value !== "");
+  return validate(schema, Object.fromEntries(parameters));
+}

@@ -1,0 +1,59 @@
+import { Hono } from "hono";
+import { cors } from "hono/cors";
+import { databaseOf } from "../db/database.ts";
+import type { Env } from "../env.ts";
+import { logFault } from "../lib/faults.ts";
+import { perIsolate, siteOf } from "../site.ts";
+import type { Context } from "./api/context.ts";
+import { ApiError, errorResponse } from "./api/errors.ts";
+import { ENDPOINTS } from "./endpoints.ts";
+import { whatIsMissing } from "./readiness.ts";
+
+type Authority = Hono<{ Bindings: Env; Variables: { requestId: string; context: Context } }>;
+
+function buildAuthority(env: Env): Authority {
+  const { config, authority } = siteOf(env);
+  const app: Authority = new Hono();
+
+  // Any origin may call, since no cookie is admitted with it and every credential is a bearer token.
+  app.use(cors({ exposeHeaders: ["*"], maxAge: 600 }));
+  app.use(async (c, next) => {
+    const requestId = crypto.randomUUID();
+    const responseHeaders = new Headers({ "X-Request-Id": requestId, "X-Content-Type-Options": "nosniff" });
+    const waitUntil = (work: Promise<unknown>): void => c.executionCtx.waitUntil(work);
+    const authorityUrl = authority.url ?? "";
+    c.set("requestId", requestId);
+    c.set("context", {
+      env,
+      waitUntil,
+      request: c.req.raw,
+      db: databaseOf(env),
+      config,
+      authorityUrl,
+      responseHeaders,
+    });
+    await next();
+    for (const [name, value] of responseHeaders) c.header(name, value, { append: name === "set-cookie" });
+    if (!c.res.headers.has("Cache-Control")) c.header("Cache-Control", "no-store");
+  });
+  app.use(async (_c, next) => {
+    const missing = await whatIsMissing(env);
+    if (missing.length > 0) throw new ApiError("SERVICE_UNAVAILABLE", `The authority needs ${missing.join(", and ")}.`);
+    await next();
+  });
+
+  for (const { method, path, run } of ENDPOINTS) {
+    app.on(method, authority.path + path, (c) => run(c.var.context, c.req.param()));
+  }
+
+  app.notFound((c) => errorResponse(new ApiError("NOT_FOUND", "There is no such endpoint."), c.var.requestId));
+  app.onError((error, c) => {
+    if (error instanceof ApiError) return errorResponse(error, c.var.requestId);
+    logFault(`request ${c.var.requestId} failed`, error);
+    const message = "The request failed. The operator can find why in the log, under its requestId.";
+    return errorResponse(new ApiError("INTERNAL_ERROR", message), c.var.requestId);
+  });
+  return app;
+}
+
+export const authorityOf = perIsolate(buildAuthority);

@@ -1,0 +1,86 @@
+// An authorization request, from pending to decided.
+import { and, eq, gt, inArray, lt } from "drizzle-orm";
+import { sha256Hex } from "../../../shared/hash.ts";
+import { newSecret } from "../../../shared/ids.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { type Database, databaseOf } from "../../db/database.ts";
+import { type Account, type Agent, accounts, agents } from "../../db/schema/accounts.ts";
+import { type AuthRequest, authRequests } from "../../db/schema/grants.ts";
+import type { Env } from "../../env.ts";
+import { found, lifecycleEntry } from "../../objects/ledger/change.ts";
+import { type Context, commit } from "../api/context.ts";
+
+/** RFC 6749 §4.1.2. */
+const CODE_LIFETIME_MS = 600_000;
+const KEEP_AFTER_EXPIRY_MS = 86_400_000;
+const PRUNED_AT_ONCE = 50_000;
+
+export interface Consent {
+  request: AuthRequest;
+  agent: Agent;
+  account: Account;
+}
+
+export async function findConsent(db: Database, id: string): Promise<Consent | undefined> {
+  const [consent] = await db
+    .select({ request: authRequests, agent: agents, account: accounts })
+    .from(authRequests)
+    .innerJoin(agents, eq(agents.id, authRequests.agentId))
+    .innerJoin(accounts, eq(accounts.id, authRequests.accountId))
+    .where(eq(authRequests.id, id));
+  return consent;
+}
+
+export function isOpen({ request, agent }: Consent): boolean {
+  return request.status === "pending" && request.expiresAt > isoTime() && request.agentEpoch === agent.epoch;
+}
+
+/** A new code, and the columns that make a request approved with it. */
+export function approval(request: Pick<AuthRequest, "expiresAt">): {
+  code: string;
+  columns: Pick<AuthRequest, "status" | "codeHash" | "expiresAt">;
+} {
+  const code = newSecret();
+  const expiresAt = isoTime(Math.min(Date.parse(request.expiresAt), Date.now() + CODE_LIFETIME_MS));
+  return { code, columns: { status: "approved", codeHash: sha256Hex(code), expiresAt } };
+}
+
+async function settle(
+  context: Context,
+  request: AuthRequest,
+  columns: Partial<AuthRequest>,
+  by: string,
+): Promise<boolean> {
+  const { db } = context;
+  const thisOne = eq(authRequests.id, request.id);
+  const pending = and(thisOne, eq(authRequests.status, "pending"), gt(authRequests.expiresAt, isoTime()));
+  const details = { authRequestId: request.id, scopes: columns.scopes ?? request.scopes, by };
+  const { ok } = await commit(context, request.accountId, {
+    requires: [found("request is pending", db.select().from(authRequests).where(pending))],
+    writes: [db.update(authRequests).set(columns).where(thisOne).toSQL()],
+    entries: [lifecycleEntry(`consent.${columns.status}`, { ...request, grantId: "" }, details)],
+  });
+  return ok;
+}
+
+/** Approves `scopes` and returns the code, unless the request was decided first. `by` is for the audit log. */
+export async function approve(
+  context: Context,
+  request: AuthRequest,
+  scopes: string[],
+  by: string,
+): Promise<string | undefined> {
+  const { code, columns } = approval(request);
+  return (await settle(context, request, { ...columns, scopes }, by)) ? code : undefined;
+}
+
+export function deny(context: Context, request: AuthRequest, by: string): Promise<boolean> {
+  return settle(context, request, { status: "denied" }, by);
+}
+
+export async function pruneAuthRequests(env: Env): Promise<void> {
+  const db = databaseOf(env);
+  const old = lt(authRequests.expiresAt, isoTime(Date.now() - KEEP_AFTER_EXPIRY_MS));
+  const some = db.select({ id: authRequests.id }).from(authRequests).where(old).limit(PRUNED_AT_ONCE);
+  await db.delete(authRequests).where(inArray(authRequests.id, some));
+}

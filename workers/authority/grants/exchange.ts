@@ -1,0 +1,86 @@
+import { sha256 } from "@noble/hashes/sha2.js";
+import { utf8ToBytes } from "@noble/hashes/utils.js";
+import { base64urlnopad } from "@scure/base";
+import { and, eq } from "drizzle-orm";
+import { z } from "zod";
+import { sha256Hex } from "../../../shared/hash.ts";
+import { newId } from "../../../shared/ids.ts";
+import { isoTime } from "../../../shared/time.ts";
+import type { Account } from "../../db/schema/accounts.ts";
+import { type AuthRequest, authRequests, type GrantRow } from "../../db/schema/grants.ts";
+import { found } from "../../objects/ledger/change.ts";
+import { AGENT_IS_ACTIVE, agentHandle, agentIsActive } from "../agents/agent.ts";
+import { commit } from "../api/context.ts";
+import { developer } from "../api/credentials.ts";
+import { endpoint } from "../api/endpoint.ts";
+import { ApiError } from "../api/errors.ts";
+import { id, text } from "../api/fields.ts";
+import { expiryAfter, issuedSchema, issueGrant } from "./issue.ts";
+
+/** RFC 7636 §4.6. A verifier with no challenge is refused too, against a downgrade (RFC 9700 §4.8). */
+function checkVerifier({ codeChallenge }: AuthRequest, verifier: string | undefined): void {
+  const challenge = verifier === undefined ? null : base64urlnopad.encode(sha256(utf8ToBytes(verifier)));
+  if (challenge === codeChallenge) return;
+  if (verifier === undefined) throw new ApiError("BAD_REQUEST", "codeVerifier is required for this code.");
+  throw new ApiError("BAD_REQUEST", "codeVerifier does not match the codeChallenge that was sent to authorize.");
+}
+
+function grantFor(request: AuthRequest, account: Account): GrantRow {
+  const { accountId, agentId, principalId, scopes, audience } = request;
+  const grantId = newId("grnt");
+  return {
+    id: grantId,
+    accountId,
+    agentId,
+    principalId,
+    scopes,
+    audience,
+    sandbox: account.mode === "sandbox",
+    parentId: null,
+    parentAgentId: null,
+    depth: 0,
+    rootId: grantId,
+    handles: [grantId, agentHandle({ id: agentId, epoch: request.agentEpoch })],
+    issuedAt: isoTime(),
+    expiresAt: expiryAfter(request.lifetimeSeconds),
+    revokedAt: null,
+  };
+}
+
+const exchange = endpoint({
+  method: "POST",
+  path: "/v1/token",
+  summary: "Exchange an authorization code for a grant token",
+  credential: developer,
+  body: z.object({ code: text(256), agentId: id, codeVerifier: text(128).optional() }),
+  status: 201,
+  response: issuedSchema,
+  async handle(call) {
+    const { db, holder: account, body } = call;
+    const withCode = and(eq(authRequests.codeHash, sha256Hex(body.code)), eq(authRequests.accountId, account.id));
+    const [request] = await db.select().from(authRequests).where(withCode);
+    if (request?.agentId !== body.agentId) throw new ApiError("BAD_REQUEST", "code is unknown, or another agent's.");
+    const used = new ApiError("BAD_REQUEST", "code has been used already.");
+    if (request.status !== "approved") throw used;
+    if (request.expiresAt <= isoTime()) throw new ApiError("BAD_REQUEST", "code has expired.");
+    checkVerifier(request, body.codeVerifier);
+
+    const grant = grantFor(request, account);
+    const { reply, change } = await issueGrant(call, grant);
+    const unused = and(eq(authRequests.id, request.id), eq(authRequests.status, "approved"));
+    const spend = db.update(authRequests).set({ status: "exchanged", grantId: grant.id }).where(unused);
+    const result = await commit(call, account.id, {
+      ...change,
+      requires: [
+        found("code is unused", db.select().from(authRequests).where(unused)),
+        agentIsActive(db, { id: request.agentId, epoch: request.agentEpoch }),
+      ],
+      writes: [spend.toSQL(), ...change.writes],
+    });
+    if (result.ok) return reply;
+    if (result.failed !== AGENT_IS_ACTIVE) throw used;
+    throw new ApiError("BAD_REQUEST", "agentId names an agent that has been suspended or deleted since it asked.");
+  },
+});
+
+export const exchangeEndpoints = [exchange];

@@ -1,0 +1,97 @@
+// Making grants and their tokens.
+import { z } from "zod";
+import { agentDidOf, type Lineage } from "../../../shared/grants/claims.ts";
+import { sha256Hex } from "../../../shared/hash.ts";
+import { newId, newSecret } from "../../../shared/ids.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { insertMany } from "../../db/database.ts";
+import { type GrantRow, grantHandles, grants, tokens } from "../../db/schema/grants.ts";
+import { signJwt } from "../../grants/signing-keys.ts";
+import { type Change, lifecycleEntry } from "../../objects/ledger/change.ts";
+import type { Context } from "../api/context.ts";
+import { time } from "../api/fields.ts";
+
+const REFRESH_LIFETIME_MS = 30 * 86_400_000;
+
+export const issuedSchema = z.object({
+  grantToken: z.string(),
+  refreshToken: z.string(),
+  grantId: z.string(),
+  scopes: z.array(z.string()),
+  expiresAt: time,
+});
+
+/** A reply that may be sent only once its change has committed. */
+interface Issue {
+  reply: z.infer<typeof issuedSchema>;
+  change: Required<Omit<Change, "requires">>;
+}
+
+export function lineageOf({ rootId, handles }: GrantRow): Lineage {
+  return { root: rootId, handles };
+}
+
+/** A JWT's `exp` is in whole seconds, so a grant's expiry is too. */
+export function expiryAfter(seconds: number): string {
+  return isoTime((Math.floor(Date.now() / 1000) + seconds) * 1000);
+}
+
+async function issueToken({ env, db, authorityUrl }: Context, grant: GrantRow): Promise<Issue> {
+  const { id: grantId, scopes, expiresAt } = grant;
+  const tokenId = newId("tok");
+  const refreshToken = newSecret("ref_");
+  const grantToken = await signJwt(env, {
+    iss: authorityUrl,
+    sub: grant.principalId,
+    aud: grant.audience ?? undefined,
+    agt: agentDidOf(grant.agentId),
+    dev: grant.accountId,
+    scp: scopes,
+    grnt: grantId,
+    jti: tokenId,
+    iat: Math.floor(Date.now() / 1000),
+    exp: Date.parse(expiresAt) / 1000,
+    ...(grant.parentAgentId && {
+      parentAgt: agentDidOf(grant.parentAgentId),
+      parentGrnt: grant.parentId,
+      delegationDepth: grant.depth,
+    }),
+    sandbox: grant.sandbox || undefined,
+    gh: lineageOf(grant),
+  });
+  const insert = db.insert(tokens).values({
+    id: tokenId,
+    grantId,
+    expiresAt,
+    refreshHash: sha256Hex(refreshToken),
+    refreshExpiresAt: isoTime(Math.min(Date.now() + REFRESH_LIFETIME_MS, Date.parse(grant.expiresAt))),
+    refreshState: "unused",
+  });
+  return {
+    reply: { grantToken, refreshToken, grantId, scopes, expiresAt },
+    change: {
+      writes: [insert.toSQL()],
+      entries: [lifecycleEntry("token.issued", { ...grant, grantId }, { tokenId, expiresAt })],
+    },
+  };
+}
+
+/** A new grant with its first token. */
+export async function issueGrant(context: Context, grant: GrantRow): Promise<Issue> {
+  const { id: grantId, scopes, expiresAt } = grant;
+  const { reply, change } = await issueToken(context, grant);
+  const handles = grant.handles.map((handle) => ({ handle, grantId }));
+  const details = {
+    scopes,
+    expiresAt,
+    audience: grant.audience ?? undefined,
+    parentGrantId: grant.parentId ?? undefined,
+  };
+  return {
+    reply,
+    change: {
+      writes: [context.db.insert(grants).values(grant).toSQL(), ...insertMany(grantHandles, handles), ...change.writes],
+      entries: [lifecycleEntry("grant.created", { ...grant, grantId }, details), ...change.entries],
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import { and, eq, gt, isNull, ne } from "drizzle-orm";
+import { z } from "zod";
+import { isoTime } from "../../../shared/time.ts";
+import { type GrantRow, grants, tokens } from "../../db/schema/grants.ts";
+import { type Change, found, lifecycleEntry } from "../../objects/ledger/change.ts";
+import { endGrants } from "../../objects/ledger/revocation.ts";
+import { shardOf } from "../../objects/revocations.ts";
+import type { Context } from "../api/context.ts";
+import { developer } from "../api/credentials.ts";
+import { endpoint } from "../api/endpoint.ts";
+import { ApiError } from "../api/errors.ts";
+import { id } from "../api/fields.ts";
+
+async function revokeHandle(
+  { env }: Context,
+  grant: GrantRow,
+  handle: string,
+  by: string,
+  change: Change,
+): Promise<boolean> {
+  const { accountId, rootId, expiresAt } = grant;
+  const revocation = { handle, shards: [shardOf(rootId)], expiresAt: Date.parse(expiresAt), by, change };
+  return (await env.LEDGER.getByName(accountId).revoke(accountId, revocation)).ok;
+}
+
+/** Ends a grant and all that was delegated from it. False if it had ended already; either way, it waits out the lease. */
+function revokeGrant(context: Context, grant: GrantRow, by: string): Promise<boolean> {
+  return revokeHandle(context, grant, grant.id, by, endGrants(context.db, [grant], by, grant.id));
+}
+
+/** Ends one token, what was delegated with it and the grant's refresh token. A grant left with no token ends too. */
+async function revokeToken(context: Context, grant: GrantRow, tokenId: string): Promise<boolean> {
+  const { db } = context;
+  const now = isoTime();
+  const unrevoked = and(eq(tokens.id, tokenId), isNull(tokens.revokedAt));
+  const ofGrant = eq(tokens.grantId, grant.id);
+  const revoked = await revokeHandle(context, grant, tokenId, "developer", {
+    requires: [found("token is unrevoked", db.select().from(tokens).where(unrevoked))],
+    writes: [
+      db.update(tokens).set({ revokedAt: now }).where(unrevoked).toSQL(),
+      db
+        .update(tokens)
+        .set({ refreshState: "retired" })
+        .where(and(ofGrant, eq(tokens.refreshState, "unused")))
+        .toSQL(),
+    ],
+    entries: [lifecycleEntry("token.revoked", { ...grant, grantId: grant.id }, { tokenId, by: "developer" })],
+  });
+  const live = and(ofGrant, ne(tokens.id, tokenId), isNull(tokens.revokedAt), gt(tokens.expiresAt, now));
+  const [other] = await db.select({ id: tokens.id }).from(tokens).where(live).limit(1);
+  if (!other) await revokeGrant(context, grant, "developer");
+  return revoked;
+}
+
+const deleteGrant = endpoint({
+  method: "DELETE",
+  path: "/v1/grants/:id",
+  summary: "Revoke a grant and everything delegated from it",
+  credential: developer,
+  status: 204,
+  errors: { NOT_FOUND: "The grant is unknown or already revoked." },
+  async handle(call) {
+    const ours = and(eq(grants.id, call.params.id), eq(grants.accountId, call.holder.id));
+    const [grant] = await call.db.select().from(grants).where(ours);
+    if (!grant) throw new ApiError("NOT_FOUND", "This account has no such grant.");
+    if (!(await revokeGrant(call, grant, "developer")))
+      throw new ApiError("NOT_FOUND", "The grant is already revoked.");
+  },
+});
+
+const revokeByJti = endpoint({
+  method: "POST",
+  path: "/v1/tokens/revoke",
+  summary: "Revoke one token, what was delegated with it, and its grant's refresh token",
+  credential: developer,
+  body: z.object({ jti: id }),
+  status: 204,
+  errors: { NOT_FOUND: "The token is unknown or already revoked." },
+  async handle(call) {
+    const { db, holder, body } = call;
+    const [row] = await db
+      .select({ grant: grants })
+      .from(tokens)
+      .innerJoin(grants, eq(grants.id, tokens.grantId))
+      .where(and(eq(tokens.id, body.jti), eq(grants.accountId, holder.id)));
+    if (!row) throw new ApiError("NOT_FOUND", "This account has no token with that jti.");
+    // A grant is marked in D1 only after the lease has been waited out.
+    const revoked = row.grant.revokedAt === null && (await revokeToken(call, row.grant, body.jti));
+    if (!revoked) throw new ApiError("NOT_FOUND", "The token is already revoked.");
+  },
+});
+
+export const revokeEndpoints = [deleteGrant, revokeByJti];

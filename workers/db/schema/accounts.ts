@@ -1,0 +1,36 @@
+import { index, integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
+
+export const accounts = sqliteTable("accounts", {
+  id: text("id").primaryKey(),
+  name: text("name").notNull(),
+  email: text("email").unique(),
+  mode: text("mode", { enum: ["live", "sandbox"] }).notNull(),
+  /** The operator's own backend, which may vouch for its users. */
+  firstParty: integer("first_party", { mode: "boolean" }).notNull(),
+  plan: text("plan", { enum: ["free", "pro", "enterprise"] }).notNull(),
+  apiKeyHash: text("api_key_hash").notNull().unique(),
+  createdAt: text("created_at").notNull(),
+});
+
+export const agents = sqliteTable(
+  "agents",
+  {
+    id: text("id").primaryKey(),
+    accountId: text("account_id").notNull(),
+    name: text("name").notNull(),
+    description: text("description").notNull(),
+    scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
+    /** Empty: any safe URI. */
+    redirectUris: text("redirect_uris", { mode: "json" }).$type<string[]>().notNull(),
+    /** A deleted agent's row stays, because its grants and audit entries name it. */
+    status: text("status", { enum: ["active", "suspended", "revoked", "deleted"] }).notNull(),
+    /** Goes up when the agent's grants are revoked, so that grants made after it is reinstated are unaffected. */
+    epoch: integer("epoch").notNull(),
+    createdAt: text("created_at").notNull(),
+    updatedAt: text("updated_at").notNull(),
+  },
+  (table) => [index("agents_by_account").on(table.accountId, table.id)],
+);
+
+export type Account = typeof accounts.$inferSelect;
+export type Agent = typeof agents.$inferSelect;

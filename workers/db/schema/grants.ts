@@ -1,0 +1,92 @@
+import { index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+
+export const authRequests = sqliteTable(
+  "auth_requests",
+  {
+    id: text("id").primaryKey(),
+    accountId: text("account_id").notNull(),
+    agentId: text("agent_id").notNull(),
+    /** A request made before its agent was suspended does not outlast the suspension. */
+    agentEpoch: integer("agent_epoch").notNull(),
+    principalId: text("principal_id").notNull(),
+    /** Those asked for; once approved, those the principal allowed. */
+    scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
+    /** The life of the grant, counted from the exchange. */
+    lifetimeSeconds: integer("lifetime_seconds").notNull(),
+    audience: text("audience"),
+    redirectUri: text("redirect_uri"),
+    state: text("state"),
+    codeChallenge: text("code_challenge"),
+    status: text("status", { enum: ["pending", "approved", "denied", "exchanged"] }).notNull(),
+    codeHash: text("code_hash").unique(),
+    /** The grant that the code was exchanged for. */
+    grantId: text("grant_id"),
+    createdAt: text("created_at").notNull(),
+    /** Of the request while it is pending, and of its code afterwards. */
+    expiresAt: text("expires_at").notNull(),
+  },
+  (table) => [index("auth_requests_by_expiry").on(table.expiresAt)],
+);
+
+export const grants = sqliteTable(
+  "grants",
+  {
+    id: text("id").primaryKey(),
+    accountId: text("account_id").notNull(),
+    agentId: text("agent_id").notNull(),
+    principalId: text("principal_id").notNull(),
+    scopes: text("scopes", { mode: "json" }).$type<string[]>().notNull(),
+    audience: text("audience"),
+    sandbox: integer("sandbox", { mode: "boolean" }).notNull(),
+    parentId: text("parent_id"),
+    parentAgentId: text("parent_agent_id"),
+    depth: integer("depth").notNull(),
+    /** The two parts of a token's `Lineage`. */
+    rootId: text("root_id").notNull(),
+    handles: text("handles", { mode: "json" }).$type<string[]>().notNull(),
+    issuedAt: text("issued_at").notNull(),
+    expiresAt: text("expires_at").notNull(),
+    /** Follows the Revocations object, which is what refuses a token. */
+    revokedAt: text("revoked_at"),
+  },
+  (table) => [
+    index("grants_by_account").on(table.accountId, table.id),
+    index("grants_by_principal").on(table.principalId, table.id),
+    index("grants_by_agent").on(table.agentId, table.id),
+  ],
+);
+
+/** Each unrevoked grant under each of its handles, so that a revocation finds all it ends without walking a tree. */
+export const grantHandles = sqliteTable(
+  "grant_handles",
+  { handle: text("handle").notNull(), grantId: text("grant_id").notNull() },
+  (table) => [primaryKey({ columns: [table.handle, table.grantId] })],
+);
+
+export const tokens = sqliteTable(
+  "tokens",
+  {
+    /** The JWT's `jti`. */
+    id: text("id").primaryKey(),
+    grantId: text("grant_id").notNull(),
+    expiresAt: text("expires_at").notNull(),
+    revokedAt: text("revoked_at"),
+    /** The refresh token that was issued with it. */
+    refreshHash: text("refresh_hash").notNull().unique(),
+    refreshExpiresAt: text("refresh_expires_at").notNull(),
+    refreshState: text("refresh_state", { enum: ["unused", "used", "retired"] }).notNull(),
+  },
+  (table) => [index("tokens_by_grant").on(table.grantId)],
+);
+
+export const signingKeys = sqliteTable("signing_keys", {
+  /** From 1. Of two isolates that make the next key at once, one wins here. */
+  generation: integer("generation").primaryKey(),
+  kid: text("kid").notNull().unique(),
+  publicJwk: text("public_jwk", { mode: "json" }).$type<{ kty: string; n: string; e: string }>().notNull(),
+  sealedPrivateJwk: text("sealed_private_jwk").notNull(),
+  createdAt: text("created_at").notNull(),
+});
+
+export type AuthRequest = typeof authRequests.$inferSelect;
+export type GrantRow = typeof grants.$inferSelect;

@@ -1,0 +1,34 @@
+import { sql } from "drizzle-orm";
+import { check, index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
+
+export const auditEntries = sqliteTable(
+  "audit_entries",
+  {
+    developerId: text("developer_id").notNull(),
+    seq: integer("seq").notNull(),
+    id: text("id").notNull().unique(),
+    agentId: text("agent_id").notNull(),
+    agentDid: text("agent_did").notNull(),
+    grantId: text("grant_id").notNull(),
+    principalId: text("principal_id").notNull(),
+    action: text("action").notNull(),
+    /** The very text that was hashed. */
+    metadata: text("metadata").notNull(),
+    status: text("status", { enum: AUDIT_STATUSES }).notNull(),
+    timestamp: text("timestamp").notNull(),
+    prevHash: text("prev_hash"),
+    hash: text("hash").notNull(),
+  },
+  (table) => [
+    // Two writers cannot both extend a chain from one head.
+    primaryKey({ columns: [table.developerId, table.seq] }),
+    index("audit_by_grant").on(table.developerId, table.grantId, table.seq),
+    index("audit_by_principal").on(table.developerId, table.principalId, table.seq),
+  ],
+);
+
+/** Never holds a row. D1 rolls a batch back only on an error, so a precondition that fails tries to insert here. */
+export const preconditions = sqliteTable("preconditions", { name: text("name").notNull() }, () => [
+  check("precondition_failed", sql`0`),
+]);

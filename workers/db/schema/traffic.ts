@@ -1,0 +1,39 @@
+import { integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+import { CALLER_KINDS } from "../../../shared/caller.ts";
+
+export const trafficCounts = sqliteTable(
+  "traffic_counts",
+  {
+    hour: text("hour").notNull(),
+    kind: text("kind", { enum: CALLER_KINDS }).notNull(),
+    /** A crawler's name or an agent's DID; otherwise empty. */
+    name: text("name").notNull(),
+    outcome: text("outcome").notNull(),
+    /** Empty for people, whose paths can say who they are. */
+    path: text("path").notNull(),
+    count: integer("count").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.hour, table.kind, table.name, table.outcome, table.path] })],
+);
+
+export const recentRequests = sqliteTable("recent_requests", {
+  seq: integer("seq").primaryKey(),
+  at: text("at").notNull(),
+  kind: text("kind", { enum: CALLER_KINDS }).notNull(),
+  name: text("name").notNull(),
+  userAgent: text("user_agent").notNull(),
+  grantId: text("grant_id"),
+  method: text("method").notNull(),
+  path: text("path").notNull(),
+  outcome: text("outcome").notNull(),
+  rule: text("rule").notNull(),
+  /** Null if the origin had not answered when the row was written. */
+  status: integer("status"),
+});
+
+/** How many records of each kind were dropped. */
+export const losses = sqliteTable("losses", {
+  kind: text("kind").primaryKey(),
+  count: integer("count").notNull(),
+  lastAt: text("last_at").notNull(),
+});

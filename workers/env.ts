@@ -1,0 +1,22 @@
+import type { Ledger } from "./objects/ledger/ledger.ts";
+import type { Revocations } from "./objects/revocations.ts";
+
+/** The bindings of wrangler.toml. Secrets that the configuration names are here too. */
+export interface Env {
+  DB: D1Database;
+  COPIES: KVNamespace;
+  REVOCATIONS: DurableObjectNamespace<Revocations>;
+  LEDGER: DurableObjectNamespace<Ledger>;
+  GATEHOUSE_SECRET?: string;
+  GATEHOUSE_ADMIN_KEY?: string;
+  /** "decisions" prints one line per request. */
+  GATEHOUSE_LOG?: string;
+  /** Set by `gatehouse serve`, where there is no zone and so no origin but `upstream`. */
+  GATEHOUSE_LOCAL?: string;
+}
+
+/** What an invocation lends to code that does I/O, now or after the response. */
+export interface Io {
+  env: Env;
+  waitUntil(work: Promise<unknown>): void;
+}

@@ -1,0 +1,95 @@
+// Calls made with a grant, on their way to its account's audit chain.
+import { OUTSIDE_CHAIN } from "../../shared/audit/chain.ts";
+import {
+  addCall,
+  type Call,
+  countCalls,
+  newSummary,
+  recordedPath,
+  type Summary,
+  summaryKey,
+} from "../../shared/audit/summary.ts";
+import type { Caller } from "../../shared/caller.ts";
+import type { Grant } from "../../shared/grants/claims.ts";
+import { outcomeOf, type Verdict } from "../../shared/verdict.ts";
+import type { Visit } from "../../shared/visit.ts";
+import { Batcher } from "../lib/batcher.ts";
+import { withDeadline } from "../lib/deadline.ts";
+import { logFault } from "../lib/faults.ts";
+import { callIdempotent } from "../objects/call.ts";
+import { countLoss } from "../traffic/buffer.ts";
+import type { Exchange } from "./exchange.ts";
+
+const LEDGER_TIMEOUT_MS = 5000;
+/** A batch that reaches either size is sent early. Each chain in it costs one subrequest. */
+const MAX_SUMMARIES = 1000;
+const MAX_CHAINS = 40;
+
+interface Tallies {
+  size: number;
+  chains: Map<string, Map<string, Summary>>;
+}
+
+export const callTallies = new Batcher<Tallies>({
+  name: "gateway calls",
+  delayMs: 1000,
+  create: () => ({ size: 0, chains: new Map() }),
+  async send(env, { chains }, batchId) {
+    const sending = [...chains].map(async ([chain, summaries]) => {
+      const tally = (): Promise<void> => env.LEDGER.getByName(chain).tally(chain, batchId, [...summaries.values()]);
+      await callIdempotent(tally, LEDGER_TIMEOUT_MS);
+      chains.delete(chain);
+    });
+    await Promise.allSettled(sending);
+    await Promise.all(sending);
+  },
+  lose({ chains }) {
+    for (const summaries of chains.values()) {
+      for (const summary of summaries.values()) countLoss("audit", countCalls(summary));
+    }
+  },
+});
+
+function chainOf(grant: Grant): string {
+  return grant.lineage ? grant.developerId : OUTSIDE_CHAIN;
+}
+
+function callOf({ method, pathname }: Visit, verdict: Verdict): Call {
+  return { method, path: recordedPath(pathname), outcome: outcomeOf(verdict), count: 1 };
+}
+
+export function tallyCall(exchange: Exchange, grant: Grant, verdict: Verdict): void {
+  const tallies = callTallies.current(exchange);
+  const summaries = tallies.chains.get(chainOf(grant)) ?? new Map<string, Summary>();
+  const key = summaryKey(grant);
+  let summary = summaries.get(key);
+  if (!summary) {
+    summary = newSummary(grant, Date.now());
+    tallies.chains.set(chainOf(grant), summaries.set(key, summary));
+    tallies.size++;
+  }
+  summary.to = Date.now();
+  addCall(summary, callOf(exchange.visit, verdict));
+  if (tallies.size >= MAX_SUMMARIES || tallies.chains.size >= MAX_CHAINS) {
+    exchange.waitUntil(callTallies.flush(exchange.env));
+  }
+}
+
+export function needsStrictAudit({ route }: Visit, { action }: Verdict): boolean {
+  return action === "allow" && route.access === "protected" && route.routes.some(({ audit }) => audit === "strict");
+}
+
+/** Chains one entry for this call. A call that cannot be put on record is refused. */
+export async function auditBeforeForwarding(exchange: Exchange, caller: Caller, verdict: Verdict): Promise<Verdict> {
+  if (caller.kind !== "agent") return verdict;
+  const chain = chainOf(caller.grant);
+  const summary = { ...newSummary(caller.grant, Date.now()), calls: [callOf(exchange.visit, verdict)] };
+  try {
+    await withDeadline(exchange.env.LEDGER.getByName(chain).chainNow(chain, summary), LEDGER_TIMEOUT_MS);
+    return verdict;
+  } catch (error) {
+    logFault("could not audit a call", error);
+    const message = "This route records each call before it is made, and cannot now. Try again.";
+    return { action: "refuse", rule: verdict.rule, refusal: { code: "SERVICE_UNAVAILABLE", message } };
+  }
+}

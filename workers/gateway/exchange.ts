@@ -1,0 +1,15 @@
+import type { Visit } from "../../shared/visit.ts";
+import type { Io } from "../env.ts";
+import type { Site } from "../site.ts";
+
+/** One request on its way through the gateway. */
+export interface Exchange extends Io {
+  request: Request;
+  site: Site;
+  visit: Visit;
+}
+
+/** Where callers reach this site. */
+export function publicOrigin({ site, visit }: Exchange): string {
+  return site.publicUrl?.origin ?? visit.origin;
+}

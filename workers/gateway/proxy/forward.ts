@@ -1,0 +1,67 @@
+import type { Caller } from "../../../shared/caller.ts";
+import { makePrivate, publicLocation } from "../../../shared/proxy-headers.ts";
+import { DeadlineError } from "../../lib/deadline.ts";
+import { logFault } from "../../lib/faults.ts";
+import { type Exchange, publicOrigin } from "../exchange.ts";
+import { refusalResponse } from "../refuse.ts";
+import { originHeaders, originUrl, sendToOrigin } from "./origin.ts";
+import { watched } from "./watch.ts";
+
+/** Relays the request to the origin and its answer back. `rewrite` asks for another path and query in its place. */
+export async function forward(exchange: Exchange, caller: Caller, rewrite?: string): Promise<Response> {
+  const { site, visit } = exchange;
+  // `fetch` resolves dot segments, which must not climb out of the upstream's base path.
+  if (visit.path.flaw && site.upstream && site.upstream.pathname !== "/") {
+    return refusalResponse({ code: "PATH_INVALID", message: `The path has ${visit.path.flaw}.` });
+  }
+  const url = originUrl(exchange, rewrite ?? visit.pathname + visit.search);
+  if (!url) return refusalResponse({ code: "UPSTREAM_ERROR", message: "No origin is configured. Set `upstream`." });
+
+  const isProtected = visit.route.access === "protected";
+  const headers = originHeaders(exchange, caller);
+  let answer: Response;
+  try {
+    answer = await sendToOrigin(exchange, url, isProtected ? { headers, ...UNTOUCHED_AND_UNCACHED } : { headers });
+  } catch (error) {
+    return failureResponse(error);
+  }
+
+  if (visit.preflight) return headersOnly(exchange, answer);
+  if (!isProtected && rewrite === undefined && !namesALocation(answer)) return answer;
+
+  const response = isProtected ? watched(exchange, answer) : new Response(answer.body, answer);
+  mapLocations(exchange, response.headers);
+  if (isProtected || rewrite !== undefined) makePrivate(response.headers);
+  return response;
+}
+
+/** A protected body may be piped, and a pipe would otherwise decompress it. */
+const UNTOUCHED_AND_UNCACHED = { cache: "no-store", encodeResponseBody: "manual" } as const;
+
+export function failureResponse(error: unknown): Response {
+  logFault("the origin did not answer", error);
+  return error instanceof DeadlineError
+    ? refusalResponse({ code: "UPSTREAM_TIMEOUT", message: "The origin did not answer in time." })
+    : refusalResponse({ code: "UPSTREAM_ERROR", message: "The origin could not be reached." });
+}
+
+function namesALocation({ headers }: Response): boolean {
+  return headers.has("location") || headers.has("content-location");
+}
+
+function mapLocations(exchange: Exchange, headers: Headers): void {
+  const { upstream } = exchange.site;
+  for (const name of ["Location", "Content-Location"]) {
+    const location = headers.get(name);
+    if (upstream && location) headers.set(name, publicLocation(location, upstream, publicOrigin(exchange)));
+  }
+}
+
+/** An origin that answers OPTIONS as it would GET must not hand its content to a caller with no grant. */
+async function headersOnly(exchange: Exchange, answer: Response): Promise<Response> {
+  await answer.body?.cancel();
+  const headers = new Headers(answer.headers);
+  for (const name of ["content-length", "content-encoding", "transfer-encoding"]) headers.delete(name);
+  mapLocations(exchange, headers);
+  return new Response(null, { status: answer.status, headers });
+}

@@ -1,0 +1,62 @@
+// The one way to the origin.
+import type { Caller } from "../../../shared/caller.ts";
+import { hasSecretReference } from "../../../shared/config/secrets.ts";
+import { callerHeaders, setContextHeaders } from "../../../shared/proxy-headers.ts";
+import { withDeadline } from "../../lib/deadline.ts";
+import type { Site } from "../../site.ts";
+import type { Exchange } from "../exchange.ts";
+
+/** A body up to this size is sent too quickly for its upload to count against the origin. */
+const SMALL_BODY_BYTES = 64 * 1024;
+
+/** The origin's URL for a path and query, or undefined where there is no origin to ask. */
+export function originUrl(
+  { env, site, visit }: Pick<Exchange, "env" | "site" | "visit">,
+  target: string,
+): string | undefined {
+  const { upstream, config } = site;
+  if (upstream) return upstream.origin + upstream.pathname.replace(/\/$/, "") + target;
+  return config.upstream === undefined && !env.GATEHOUSE_LOCAL ? visit.origin + target : undefined;
+}
+
+/** The caller's headers, cleaned, with ours in place of any it forged. */
+export function originHeaders({ request, site, visit }: Exchange, caller: Caller): Headers {
+  const { route } = visit;
+  const headers = callerHeaders(request.headers, site.reservedHeaders, route.access !== "public" || route.guarded);
+  if (route.access === "protected") headers.delete("authorization");
+  const [scheme = "", host = ""] = (site.publicUrl?.origin ?? visit.origin).split("://");
+  headers.set("X-Forwarded-Proto", scheme);
+  if (site.upstream) headers.set("X-Forwarded-Host", host);
+  if (visit.preflight) headers.delete("upgrade");
+  else setUpstreamHeaders(headers, site);
+  setContextHeaders(headers, caller);
+  return headers;
+}
+
+export function setUpstreamHeaders(headers: Headers, { config, missingSecrets }: Site): void {
+  for (const [name, value] of Object.entries(config.upstreamHeaders)) {
+    if (missingSecrets.length === 0 || !hasSecretReference(value)) headers.set(name, value);
+  }
+}
+
+/** A native pipe, which costs no CPU per chunk and keeps a declared length. */
+export function bytePipe(headers: Headers): TransformStream {
+  const length = headers.get("content-length");
+  return length !== null && /^\d+$/.test(length)
+    ? new FixedLengthStream(Number(length))
+    : new IdentityTransformStream();
+}
+
+/** Sends the exchange's method and body to `url`. The time limit is on the wait for headers once the body is sent. */
+export function sendToOrigin({ request, site, visit }: Exchange, url: string, init: RequestInit): Promise<Response> {
+  const { method } = visit;
+  // `fetch` refuses a body on GET and HEAD.
+  let body = method === "GET" || method === "HEAD" || visit.preflight ? null : request.body;
+  let sent: Promise<void> | undefined;
+  if (body && !(Number(request.headers.get("content-length") ?? Number.NaN) <= SMALL_BODY_BYTES)) {
+    const pipe = bytePipe(request.headers);
+    sent = body.pipeTo(pipe.writable);
+    body = pipe.readable;
+  }
+  return withDeadline(fetch(url, { ...init, method, body, redirect: "manual" }), site.config.upstreamTimeoutMs, sent);
+}

@@ -1,0 +1,31 @@
+import type { Caller } from "../../shared/caller.ts";
+import { outcomeOf, type Verdict } from "../../shared/verdict.ts";
+import { countTraffic } from "../traffic/buffer.ts";
+import { needsStrictAudit, tallyCall } from "./audit.ts";
+import type { Exchange } from "./exchange.ts";
+
+/** Notes a decision in memory; storage comes later. Returns what wants to know the response's status, if anything. */
+export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((status: number) => void) | undefined {
+  const { visit, env } = exchange;
+  if (caller.kind === "agent" && !needsStrictAudit(visit, verdict)) tallyCall(exchange, caller.grant, verdict);
+  const recent = countTraffic(exchange, caller, verdict);
+  const prints = env.GATEHOUSE_LOG === "decisions";
+  if (!recent && !prints) return undefined;
+  return (status) => {
+    if (recent) recent.status = status;
+    if (prints) console.log(describeDecision(exchange, caller, verdict, status));
+  };
+}
+
+function describeCaller(caller: Caller): string {
+  if (caller.kind === "crawler") return `crawler ${caller.name} (${caller.operator}, ${caller.purpose})`;
+  if (caller.kind === "agent") return `agent ${caller.grant.agentDid} for ${caller.grant.principalId}`;
+  return caller.kind;
+}
+
+/** The query is left out, since it may hold a secret, and control characters, since a terminal obeys them. */
+function describeDecision({ visit }: Exchange, caller: Caller, verdict: Verdict, status: number): string {
+  const why = `${outcomeOf(verdict)} by ${verdict.rule}`;
+  const line = `${status} ${visit.method} ${visit.pathname.slice(0, 200)}  ${describeCaller(caller)}: ${why}`;
+  return line.replace(/\p{C}/gu, "?");
+}

@@ -1,0 +1,71 @@
+// From a bearer token to a grant, with the signature checked once per isolate and not once per request.
+import type { JWTPayload, JWTVerifyGetKey } from "jose";
+import { BoundedMap } from "../../shared/bounded-map.ts";
+import type { Config } from "../../shared/config/schema.ts";
+import { type Grant, readLineage } from "../../shared/grants/claims.ts";
+import { invalidToken, peekClaims } from "../../shared/grants/verify.ts";
+import type { Refusal } from "../../shared/refusals.ts";
+import type { Io } from "../env.ts";
+import { type KeySet, ownKeysOf, verifyAgainst } from "../grants/key-sets.ts";
+import { leasedCheck, type RevocationCheck } from "../grants/leases.ts";
+import { onlineCheck, outsideServerOf } from "../grants/outside.ts";
+import { siteOf } from "../site.ts";
+
+export interface KnownToken {
+  grant: Grant;
+  isRevoked: RevocationCheck;
+  keySet: KeySet;
+  /** The version of the key set that verified it. Under any other it is verified again. */
+  keys: JWTVerifyGetKey;
+}
+
+// Two sizes, so that outsized tokens cannot fill the isolate's 128 MB.
+const ordinaryTokens = new BoundedMap<string, KnownToken>(12_000);
+const largeTokens = new BoundedMap<string, KnownToken>(200);
+
+function cacheFor(token: string): BoundedMap<string, KnownToken> {
+  return token.length <= 1536 ? ordinaryTokens : largeTokens;
+}
+
+export function recallToken(io: Io, token: string): KnownToken | undefined {
+  const known = cacheFor(token).get(token);
+  return known && known.keySet.copy.peek(io) === known.keys ? known : undefined;
+}
+
+export async function verifyToken(io: Io, token: string): Promise<KnownToken | Refusal> {
+  const { config, authority } = siteOf(io.env);
+  const unchecked = peekClaims(token);
+  if (!unchecked) return invalidToken("is not a JWT");
+
+  // Ours are known by our keys and not by `iss`, so they outlive a change of address.
+  const server = outsideServerOf(io.env);
+  const outside = unchecked.iss === server?.issuer && unchecked.iss !== authority.url ? server : undefined;
+  const lineage = outside ? undefined : readLineage(unchecked);
+  if (!outside && !lineage) return invalidToken("is not a grant from a trusted issuer");
+
+  const keySet = outside?.keySet ?? ownKeysOf(io.env);
+  const check = await verifyAgainst(keySet, io, token);
+  if (!check.ok) return check.refusal;
+  const grant: Grant = { ...check.grant, lineage };
+  const refusal = checkTrust(config, grant, check.claims);
+  if (refusal) return refusal;
+
+  // Requests that raced to verify one token share its revocation check.
+  const isRevoked = cacheFor(token).get(token)?.isRevoked ?? revocationCheck(config, grant, token);
+  const known = { grant, isRevoked, keySet, keys: check.keys };
+  cacheFor(token).set(token, known);
+  return known;
+}
+
+function checkTrust({ audience, developers }: Config, grant: Grant, { aud }: JWTPayload): Refusal | undefined {
+  if (audience !== undefined && ![aud].flat().includes(audience)) return invalidToken("is for another audience");
+  if (!grant.lineage && developers && !developers.includes(grant.developerId)) {
+    return invalidToken("is from a developer account that is not trusted here");
+  }
+  return undefined;
+}
+
+function revocationCheck({ revocation, grantexApiKey }: Config, grant: Grant, token: string): RevocationCheck {
+  if (grant.lineage) return leasedCheck(grant.lineage, grant.tokenId, revocation.leaseMs);
+  return grantexApiKey ? onlineCheck(token, revocation.outsideCacheMs) : () => false;
+}

@@ -1,0 +1,53 @@
+import { createLocalJWKSet, type JWTVerifyGetKey } from "jose";
+import { type TokenCheck, verifyGrantToken } from "../../shared/grants/verify.ts";
+import type { Env, Io } from "../env.ts";
+import { readText } from "../lib/bodies.ts";
+import { Copy, SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
+import { perIsolate } from "../site.ts";
+
+const KEY_SET_TTL_MS = 60_000;
+const MAX_KEY_SET_BYTES = 256 * 1024;
+
+export interface KeySet {
+  copy: Copy<JWTVerifyGetKey>;
+  /** The least time between two reloads caused by a key id that the copy lacks. */
+  cooldownMs: number;
+}
+
+function parseKeySet(text: string): JWTVerifyGetKey {
+  const keys = createLocalJWKSet(JSON.parse(text));
+  if (!keys.jwks().keys.some((key) => key.kty === "RSA" && key.n && key.e)) throw new Error("it has no RSA key");
+  return keys;
+}
+
+function keySet(name: string, id: string, cooldownMs: number, load: (env: Env) => Promise<string>): KeySet {
+  return { copy: new Copy({ name, id, ttlMs: KEY_SET_TTL_MS, load, parse: parseKeySet }), cooldownMs };
+}
+
+export const ownKeysOf = perIsolate(() =>
+  keySet("own-keys", "", 1000, async (env) => {
+    const { publicKeys } = await import("./signing-keys.ts");
+    return JSON.stringify({ keys: await publicKeys(env) });
+  }),
+);
+
+export function outsideKeys(jwksUri: string): KeySet {
+  return keySet("jwksUri", jwksUri, 5000, async () => {
+    const response = await fetch(jwksUri, { cache: "no-store", signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS) });
+    if (!response.ok) throw new Error(`it answered ${response.status}`);
+    return readText(response, MAX_KEY_SET_BYTES);
+  });
+}
+
+/** Verifies against a key set, following a rotation. `keys` is the version of the set that gave the answer. */
+export async function verifyAgainst(
+  { copy, cooldownMs }: KeySet,
+  io: Io,
+  token: string,
+): Promise<TokenCheck & { keys: JWTVerifyGetKey }> {
+  const keys = await copy.get(io);
+  if (!keys) throw new Error("no key set has been loaded");
+  const check = await verifyGrantToken(token, keys);
+  const newer = !check.ok && check.unknownKey ? await copy.refresh(io, cooldownMs) : undefined;
+  return newer && newer !== keys ? { ...(await verifyGrantToken(token, newer)), keys: newer } : { ...check, keys };
+}

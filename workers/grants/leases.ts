@@ -1,0 +1,51 @@
+import type { Lineage } from "../../shared/grants/claims.ts";
+import type { Env, Io } from "../env.ts";
+import { logFault } from "../lib/faults.ts";
+import { callIdempotent } from "../objects/call.ts";
+import { shardOf } from "../objects/revocations.ts";
+
+const CHECK_TIMEOUT_MS = 3000;
+
+/** Whether one token has been revoked. `true` and `false` are answers from memory. */
+export type RevocationCheck = (io: Io) => boolean | Promise<boolean>;
+
+/** This isolate's lease on each shard. One lease serves every token in the shard. */
+const leases = new Map<string, { version: number; until: number; renewAt: number }>();
+
+function ask(env: Env, shard: string, handles: string[], leaseMs: number) {
+  return callIdempotent(() => env.REVOCATIONS.getByName(shard).check(handles, leaseMs), CHECK_TIMEOUT_MS);
+}
+
+/** Asks the object and takes no lease, for callers that do I/O anyway and should not slow a revocation down. */
+export async function isRevoked(env: Env, { root, handles }: Lineage, tokenId?: string): Promise<boolean> {
+  return (await ask(env, shardOf(root), tokenId ? [tokenId, ...handles] : [...handles], 0)).revoked;
+}
+
+export function leasedCheck({ root, handles }: Lineage, tokenId: string, leaseMs: number): RevocationCheck {
+  const shard = shardOf(root);
+  let revoked = false;
+  let activeAtVersion: number | undefined;
+
+  async function renew(env: Env): Promise<boolean> {
+    const askedAt = Date.now();
+    const answer = await ask(env, shard, [tokenId, ...handles], leaseMs);
+    const lease = { version: answer.version, until: askedAt + leaseMs, renewAt: askedAt + leaseMs / 2 };
+    if (lease.until >= (leases.get(shard)?.until ?? 0)) leases.set(shard, lease);
+    revoked ||= answer.revoked;
+    activeAtVersion = answer.version;
+    return revoked;
+  }
+
+  return (io) => {
+    if (revoked) return true;
+    const lease = leases.get(shard);
+    const now = Date.now();
+    if (!lease || lease.version !== activeAtVersion || now >= lease.until) return renew(io.env);
+    if (now >= lease.renewAt) {
+      // Renewed ahead of its end, so that a busy token never waits.
+      lease.renewAt = lease.until;
+      io.waitUntil(renew(io.env).catch((error: unknown) => logFault("could not renew a lease", error)));
+    }
+    return false;
+  };
+}

@@ -1,0 +1,77 @@
+// Another Grantex server, whose tokens the gateway accepts too.
+import { outsideApiUrl, outsideIssuer } from "../../shared/grants/outside.ts";
+import type { Env } from "../env.ts";
+import { readText } from "../lib/bodies.ts";
+import { SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
+import { logFault } from "../lib/faults.ts";
+import { perIsolate, siteOf } from "../site.ts";
+import { type KeySet, outsideKeys } from "./key-sets.ts";
+import type { RevocationCheck } from "./leases.ts";
+
+const MAX_REPLY_BYTES = 256 * 1024;
+const RETRY_MS = 1000;
+
+export const outsideServerOf = perIsolate((env): { issuer: string; keySet: KeySet } | undefined => {
+  const { jwksUri, issuer } = siteOf(env).config;
+  return jwksUri ? { issuer: issuer ?? outsideIssuer(jwksUri), keySet: outsideKeys(jwksUri) } : undefined;
+});
+
+export function postOutside(env: Env, path: string, json: string): Promise<Response> {
+  const { jwksUri = "", grantexApiKey } = siteOf(env).config;
+  return fetch(outsideApiUrl(jwksUri) + path, {
+    method: "POST",
+    headers: { Authorization: `Bearer ${grantexApiKey}`, "Content-Type": "application/json" },
+    body: json,
+    redirect: "manual",
+    signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
+  });
+}
+
+async function askIfValid(env: Env, token: string): Promise<boolean> {
+  const response = await postOutside(env, "/v1/tokens/verify", JSON.stringify({ token }));
+  if (!response.ok) throw new Error(`the outside server answered ${response.status} to a token check`);
+  const { valid } = JSON.parse(await readText(response, MAX_REPLY_BYTES)) as { valid?: unknown };
+  if (typeof valid !== "boolean") throw new Error("the outside server's token check has no `valid` field");
+  return valid;
+}
+
+/** Asks the outside server about a token, and reuses its answer for `cacheMs` from the asking. */
+export function onlineCheck(token: string, cacheMs: number): RevocationCheck {
+  let answer = { revoked: true, until: 0, renewAt: 0 };
+  let askingUntil = 0;
+  let failedUntil = 0;
+
+  async function ask(env: Env): Promise<boolean> {
+    const askedAt = Date.now();
+    askingUntil = askedAt + SOURCE_TIMEOUT_MS;
+    try {
+      const revoked = !(await askIfValid(env, token));
+      answer = { revoked, until: askedAt + cacheMs, renewAt: askedAt + cacheMs * 0.8 };
+      return revoked;
+    } catch (error) {
+      failedUntil = Date.now() + RETRY_MS;
+      throw error;
+    } finally {
+      askingUntil = 0;
+    }
+  }
+
+  /** A burst of requests waits for the first one's answer rather than spend the server's rate limit. */
+  async function askOnce(env: Env): Promise<boolean> {
+    const arrivedAt = Date.now();
+    const patience = askingUntil;
+    while (askingUntil !== 0 && askingUntil === patience && Date.now() < patience) await scheduler.wait(10);
+    if (arrivedAt < answer.until) return answer.revoked;
+    if (Date.now() < failedUntil) throw new Error("the outside server failed a token check a moment ago");
+    return ask(env);
+  }
+
+  return (io) => {
+    if (Date.now() >= answer.until) return askOnce(io.env);
+    if (Date.now() >= answer.renewAt) {
+      answer.renewAt = answer.until;
+      io.waitUntil(ask(io.env).catch((error: unknown) => logFault("could not renew a token check", error)));
+    }
+    return answer.revoked;
+  };
+}

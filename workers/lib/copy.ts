@@ -1,0 +1,99 @@
+import { sha256Hex } from "../../shared/hash.ts";
+import type { Env, Io } from "../env.ts";
+import { withDeadline } from "./deadline.ts";
+import { logFault } from "./faults.ts";
+
+/** How long a source may take. */
+export const SOURCE_TIMEOUT_MS = 5000;
+const KV_TIMEOUT_MS = 1000;
+const RETRY_MS = 5000;
+const POLL_MS = 10;
+
+export interface Source<T> {
+  /** What it is, for the log. */
+  name: string;
+  /** Tells this source from others of its name in KV. Hashed, so it may be a URL with a credential. */
+  id: string;
+  ttlMs: number;
+  load(env: Env): Promise<string>;
+  /** Throws if the text is no good, which leaves the last good copy in place. */
+  parse(text: string): T;
+}
+
+/**
+ * The last good copy of something that lives elsewhere: in the isolate, and in KV for isolates that start
+ * during an outage. While its text is unchanged, the value stays the same object.
+ */
+export class Copy<T> {
+  readonly #source: Source<T>;
+  #held?: { text: string; value: T };
+  #staleAt = 0;
+  #forcedAt = 0;
+  /** A time and not a promise: a promise would hang its waiters if the request that made it went away. */
+  #loadingUntil = 0;
+
+  constructor(source: Source<T>) {
+    this.#source = source;
+  }
+
+  /** Never waits. A stale copy is renewed after the response. */
+  peek(io: Io): T | undefined {
+    if (Date.now() >= this.#staleAt) this.#reload(io);
+    return this.#held?.value;
+  }
+
+  /** Waits for the source if nothing is held, or if it has not been asked for twice its lifetime. */
+  async get(io: Io): Promise<T | undefined> {
+    this.peek(io);
+    if (!this.#held || Date.now() >= this.#staleAt + this.#source.ttlMs) await this.#loaded();
+    return this.#held?.value;
+  }
+
+  /** Asks the source now, on a hint that the copy is behind, but at most once in `cooldownMs`. */
+  async refresh(io: Io, cooldownMs: number): Promise<T | undefined> {
+    if (Date.now() >= this.#forcedAt + cooldownMs) {
+      this.#forcedAt = Date.now();
+      this.#reload(io);
+    }
+    await this.#loaded();
+    return this.#held?.value;
+  }
+
+  async #loaded(): Promise<void> {
+    while (Date.now() < this.#loadingUntil) await scheduler.wait(POLL_MS);
+  }
+
+  #reload(io: Io): void {
+    if (Date.now() < this.#loadingUntil) return;
+    this.#loadingUntil = Date.now() + KV_TIMEOUT_MS + SOURCE_TIMEOUT_MS;
+    io.waitUntil(this.#load(io));
+  }
+
+  async #load({ env, waitUntil }: Io): Promise<void> {
+    const { name, id, ttlMs } = this.#source;
+    const key = `${name}:${sha256Hex(id)}`;
+    const logKvFault = (error: unknown): void => logFault(`the copy of ${name} in KV`, error);
+    if (!this.#held) {
+      await withDeadline(env.COPIES.get(key), KV_TIMEOUT_MS)
+        .then((text) => text !== null && this.#hold(text))
+        .catch(logKvFault);
+    }
+    try {
+      const text = await withDeadline(this.#source.load(env), SOURCE_TIMEOUT_MS);
+      // Only changes are written: KV takes one write a second per key, and 1,000 a day on the Free plan.
+      if (this.#hold(text)) waitUntil(env.COPIES.put(key, text).catch(logKvFault));
+      this.#staleAt = Date.now() + ttlMs;
+    } catch (error) {
+      logFault(`could not load ${name}`, error);
+      this.#staleAt = Date.now() + Math.min(ttlMs, RETRY_MS);
+    }
+    this.#loadingUntil = 0;
+  }
+
+  /** Whether the text was new. */
+  #hold(text: string): boolean {
+    if (text === this.#held?.text) return false;
+    this.#held = { text, value: this.#source.parse(text) };
+    return true;
+  }
+}

@@ -1,0 +1,12 @@
+/**
+ * Logs a fault for the operator. Only the innermost cause is shown, because Drizzle's wrapper prints bound values,
+ * and URLs are cut down to their origin, because the rest may hold a credential.
+ */
+export function logFault(what: string, error: unknown): void {
+  console.error(`gatehouse: ${what}: ${rootMessage(error).replace(/(https?:\/\/[^\s/?#]+)\S*/g, "$1")}`);
+}
+
+export function rootMessage(error: unknown): string {
+  if (!(error instanceof Error)) return "unknown fault";
+  return error.cause instanceof Error ? rootMessage(error.cause) : error.message;
+}

@@ -1,0 +1,57 @@
+import type { Entry, NewEntry } from "../../../shared/audit/chain.ts";
+import { canonicalJson, type JsonObject } from "../../../shared/canonical-json.ts";
+import { agentDidOf } from "../../../shared/grants/claims.ts";
+import { newId } from "../../../shared/ids.ts";
+import type { Statement } from "../../db/database.ts";
+
+/** A condition that is tested inside the transaction, so that it holds under any race. */
+export interface Precondition {
+  name: string;
+  condition: Statement;
+}
+
+/** Writes and the record of them. All of it commits, or none. */
+export interface Change {
+  requires?: Precondition[];
+  writes?: Statement[];
+  entries?: NewEntry[];
+}
+
+export type Committed = { ok: true; entries: Entry[] } | { ok: false; failed: string };
+
+interface Query {
+  toSQL(): Statement;
+}
+
+/** Holds if `query` finds a row. */
+export function found(name: string, query: Query): Precondition {
+  const { sql, params } = query.toSQL();
+  return { name, condition: { sql: `EXISTS (${sql})`, params } };
+}
+
+/** Holds if `query` finds none. */
+export function notFound(name: string, query: Query): Precondition {
+  const { sql, params } = query.toSQL();
+  return { name, condition: { sql: `NOT EXISTS (${sql})`, params } };
+}
+
+/** An audit entry for something that Gatehouse itself did. Ids that do not apply are empty. */
+export function lifecycleEntry(
+  action: string,
+  about: { agentId?: string; grantId?: string; principalId?: string },
+  metadata: JsonObject = {},
+  status: NewEntry["status"] = "success",
+): NewEntry {
+  const { agentId = "", grantId = "", principalId = "" } = about;
+  const agentDid = agentId && agentDidOf(agentId);
+  return {
+    id: newId("alog"),
+    agentId,
+    agentDid,
+    grantId,
+    principalId,
+    action,
+    metadata: canonicalJson(metadata),
+    status,
+  };
+}

@@ -1,0 +1,81 @@
+import { DurableObject } from "cloudflare:workers";
+import { type Summary, summaryEntry } from "../../../shared/audit/summary.ts";
+import type { Env } from "../../env.ts";
+import { logFault } from "../../lib/faults.ts";
+import type { Book } from "./book.ts";
+import type { Change, Committed } from "./change.ts";
+import { queueForRelay, RELAY_TABLES, relaySummaries } from "./relay.ts";
+import { finishRevocations, type Revocation, revoke } from "./revocation.ts";
+import { acceptTally, chainTallies, TALLY_TABLES } from "./tallies.ts";
+import { ChainWriter } from "./writer.ts";
+
+const RETRY_MS = 5000;
+
+/** Work that the alarm finishes. Each looks in storage for what is left, so running one twice does no harm. */
+const JOBS: Record<string, (book: Book) => Promise<void>> = {
+  "finishing a revocation": finishRevocations,
+  "chaining gateway calls": chainTallies,
+  "sending audit entries to the outside server": relaySummaries,
+};
+
+/**
+ * Guarantees that one account's changes commit in one order, each in the same transaction as its audit entries.
+ * The data lives in D1. This object stores only the chain's head and work that is not yet finished.
+ */
+export class Ledger extends DurableObject<Env> {
+  #book?: Book;
+
+  commit(chain: string, change: Change): Promise<Committed> {
+    return this.#open(chain).commit(change);
+  }
+
+  revoke(chain: string, revocation: Revocation): Promise<Committed> {
+    return revoke(this.#open(chain), revocation);
+  }
+
+  /** Takes an isolate's summaries of gateway calls, to be merged with others' and chained within seconds. */
+  tally(chain: string, batchId: string, summaries: Summary[]): Promise<void> {
+    return acceptTally(this.#open(chain), batchId, summaries);
+  }
+
+  /** Chains one summary before it answers. */
+  async chainNow(chain: string, summary: Summary): Promise<void> {
+    const book = this.#open(chain);
+    await book.commit({ entries: [summaryEntry(summary)] });
+    await queueForRelay(book, [summary]);
+  }
+
+  override async alarm(): Promise<void> {
+    const chain = this.ctx.storage.kv.get<string>("chain");
+    if (chain === undefined) return;
+    const book = this.#open(chain);
+    // The platform gives up on an alarm that keeps throwing, so a failed job sets its own.
+    const running = Object.entries(JOBS).map(([name, job]) =>
+      job(book).catch((error: unknown) => {
+        logFault(name, error);
+        return book.wakeWithin(RETRY_MS);
+      }),
+    );
+    await Promise.all(running);
+  }
+
+  #open(chain: string): Book {
+    if (this.#book) return this.#book;
+    const { env } = this;
+    const { storage } = this.ctx;
+    if (storage.kv.get("chain") === undefined) storage.kv.put("chain", chain);
+    storage.sql.exec(TALLY_TABLES + RELAY_TABLES);
+    const writer = new ChainWriter(env, storage.kv, chain);
+    this.#book = {
+      env,
+      chain,
+      storage,
+      commit: (change) => writer.commit(change),
+      async wakeWithin(ms) {
+        const [set, wanted] = [await storage.getAlarm(), Date.now() + ms];
+        if (set === null || set > wanted) await storage.setAlarm(wanted);
+      },
+    };
+    return this.#book;
+  }
+}

@@ -1,0 +1,94 @@
+// A revocation spans two stores. The Revocations object goes first, so that a crash in between refuses; D1 follows.
+import { eq, sql } from "drizzle-orm";
+import { isoTime } from "../../../shared/time.ts";
+import { type Database, databaseOf } from "../../db/database.ts";
+import { type GrantRow, grantHandles, grants } from "../../db/schema/grants.ts";
+import { callIdempotent } from "../call.ts";
+import type { Book } from "./book.ts";
+import { type Change, type Committed, lifecycleEntry, notFound } from "./change.ts";
+
+/** Longer than the longest lease. */
+const SHARD_TIMEOUT_MS = 15_000;
+/** Two queries a page, of the 50 that the Free plan allows an invocation. The alarm does the pages that remain. */
+const PAGE_SIZE = 250;
+const MAX_PAGES = 12;
+const RESUME_AFTER_MS = 5000;
+const KEY_PREFIX = "revocation:";
+
+export interface Revocation {
+  /** The id of a grant or a token, or an agent's handle. Every grant that has it in its lineage ends. */
+  handle: string;
+  /** Where such grants may be. */
+  shards: readonly string[];
+  /** When the last token with this handle expires, if that is known. */
+  expiresAt: number | null;
+  /** Who asked, for the audit log. */
+  by: string;
+  /** Records the revocation itself. Its preconditions must fail if it is tried again. */
+  change: Change;
+}
+
+type Ended = Pick<GrantRow, "id" | "agentId" | "principalId" | "handles">;
+
+/** Marks grants as revoked, unless a concurrent revocation has marked any of them first. */
+export function endGrants(db: Database, ended: readonly Ended[], by: string, cause: string): Required<Change> {
+  const among = sql`${grants.id} IN (SELECT value FROM json_each(${JSON.stringify(ended.map(({ id }) => id))}))`;
+  const pairs = JSON.stringify(ended.flatMap(({ id, handles }) => handles.map((handle) => [handle, id])));
+  const theirHandles = sql`(${grantHandles.handle}, ${grantHandles.grantId})
+    IN (SELECT value ->> 0, value ->> 1 FROM json_each(${pairs}))`;
+  const alreadyRevoked = db.select().from(grants).where(sql`${among} AND ${grants.revokedAt} IS NOT NULL`);
+  return {
+    requires: [notFound("not yet revoked", alreadyRevoked)],
+    writes: [
+      db.update(grants).set({ revokedAt: isoTime() }).where(among).toSQL(),
+      db.delete(grantHandles).where(theirHandles).toSQL(),
+    ],
+    entries: ended.map((grant) => lifecycleEntry("grant.revoked", { ...grant, grantId: grant.id }, { by, cause })),
+  };
+}
+
+/** Whether it reached the end. A grant delegated during the sweep has the handle too, so a later page finds it. */
+async function sweep(book: Book, { handle, by }: Revocation): Promise<boolean> {
+  const db = databaseOf(book.env);
+  for (let page = 0; page < MAX_PAGES; page++) {
+    const ended = await db
+      .select({ id: grants.id, agentId: grants.agentId, principalId: grants.principalId, handles: grants.handles })
+      .from(grantHandles)
+      .innerJoin(grants, eq(grants.id, grantHandles.grantId))
+      .where(eq(grantHandles.handle, handle))
+      .orderBy(grantHandles.grantId)
+      .limit(PAGE_SIZE);
+    if (ended.length === 0) return true;
+    await book.commit(endGrants(db, ended, by, handle));
+  }
+  return false;
+}
+
+async function carryOut(book: Book, key: string, revocation: Revocation): Promise<Committed> {
+  const { handle, shards, expiresAt, change } = revocation;
+  const deny = (shard: string): Promise<void> =>
+    callIdempotent(() => book.env.REVOCATIONS.getByName(shard).revoke(handle, expiresAt), SHARD_TIMEOUT_MS);
+  await Promise.all(shards.map(deny));
+  const committed = await book.commit(change);
+  if (await sweep(book, revocation)) book.storage.kv.delete(key);
+  else await book.wakeWithin(0);
+  return committed;
+}
+
+/** Once this has answered, no request passes with the handle, whatever it says of the change. */
+export async function revoke(book: Book, revocation: Revocation): Promise<Committed> {
+  const key = `${KEY_PREFIX}${Date.now() + RESUME_AFTER_MS}:${crypto.randomUUID()}`;
+  book.storage.kv.put(key, revocation);
+  await book.wakeWithin(RESUME_AFTER_MS);
+  return carryOut(book, key, revocation);
+}
+
+/** Takes up one revocation that is overdue. Keys sort by when each was due. */
+export async function finishRevocations(book: Book): Promise<void> {
+  const [first] = [...book.storage.kv.list<Revocation>({ prefix: KEY_PREFIX, limit: 1 })];
+  if (!first) return;
+  const [key, revocation] = first;
+  const dueInMs = Number.parseInt(key.slice(KEY_PREFIX.length), 10) - Date.now();
+  if (dueInMs <= 0) await carryOut(book, key, revocation);
+  await book.wakeWithin(Math.max(dueInMs, 0));
+}

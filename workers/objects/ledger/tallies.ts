@@ -1,0 +1,84 @@
+// Merges the summaries that isolates send into one audit entry per grant, exactly once.
+import { eq } from "drizzle-orm";
+import type { NewEntry } from "../../../shared/audit/chain.ts";
+import { mergeSummary, type Summary, summaryEntry, summaryKey } from "../../../shared/audit/summary.ts";
+import { databaseOf } from "../../db/database.ts";
+import { auditEntries } from "../../db/schema/ledger.ts";
+import type { Book } from "./book.ts";
+import { notFound } from "./change.ts";
+import { queueForRelay } from "./relay.ts";
+
+const MERGE_WINDOW_MS = 2000;
+/** How long a batch's id is remembered, in case the isolate missed the answer and sends it again. */
+const REPEAT_WINDOW_MS = 7_200_000;
+/** In characters: of a stored row (whose limit is 2 MB), and of what one alarm holds in memory. */
+const ROW_LENGTH = 400_000;
+const MERGE_LENGTH = 8_000_000;
+
+export const TALLY_TABLES = `
+  CREATE TABLE IF NOT EXISTS seen_batches (id TEXT PRIMARY KEY) WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS inbox (seq INTEGER PRIMARY KEY, json TEXT NOT NULL);
+  CREATE TABLE IF NOT EXISTS unchained (seq INTEGER PRIMARY KEY, json TEXT NOT NULL);`;
+
+type Row = { seq: number; json: string };
+
+function append(sql: SqlStorage, table: "inbox" | "unchained", items: readonly object[]): void {
+  let row = "";
+  for (const [at, item] of items.entries()) {
+    row += `,${JSON.stringify(item)}`;
+    if (row.length < ROW_LENGTH && at < items.length - 1) continue;
+    sql.exec(`INSERT INTO ${table} (json) VALUES (?)`, `[${row.slice(1)}]`);
+    row = "";
+  }
+}
+
+export async function acceptTally(book: Book, batchId: string, summaries: Summary[]): Promise<void> {
+  const { sql } = book.storage;
+  if (sql.exec("INSERT OR IGNORE INTO seen_batches VALUES (?)", batchId).rowsWritten > 0)
+    append(sql, "inbox", summaries);
+  await book.wakeWithin(MERGE_WINDOW_MS);
+}
+
+/** Gives each merged summary its entry id before D1 is asked, so that a repeat after a crash can be recognised. */
+function mergeInbox(sql: SqlStorage): Summary[] {
+  const merged = new Map<string, Summary>();
+  let [lastSeq, length] = [0, 0];
+  for (const { seq, json } of sql.exec<Row>("SELECT seq, json FROM inbox ORDER BY seq")) {
+    if (length > MERGE_LENGTH) continue;
+    for (const summary of JSON.parse(json) as Summary[]) {
+      merged.set(summaryKey(summary), mergeSummary(merged.get(summaryKey(summary)), summary));
+    }
+    lastSeq = seq;
+    length += json.length;
+  }
+  sql.exec("DELETE FROM inbox WHERE seq <= ?", lastSeq);
+  const summaries = [...merged.values()];
+  append(sql, "unchained", summaries.map(summaryEntry));
+  return summaries;
+}
+
+async function chainMerged(book: Book): Promise<void> {
+  const { sql } = book.storage;
+  const db = databaseOf(book.env);
+  for (;;) {
+    const [row] = sql.exec<Row>("SELECT seq, json FROM unchained ORDER BY seq LIMIT 1").toArray();
+    if (!row) return;
+    const entries: NewEntry[] = JSON.parse(row.json);
+    const first = db
+      .select()
+      .from(auditEntries)
+      .where(eq(auditEntries.id, entries[0]?.id ?? ""));
+    await book.commit({ requires: [notFound("not yet chained", first)], entries });
+    sql.exec("DELETE FROM unchained WHERE seq = ?", row.seq);
+  }
+}
+
+export async function chainTallies(book: Book): Promise<void> {
+  const { sql } = book.storage;
+  await chainMerged(book);
+  await queueForRelay(book, mergeInbox(sql));
+  await chainMerged(book);
+  // Batch ids begin with the time they were made.
+  sql.exec("DELETE FROM seen_batches WHERE id < ?", String(Date.now() - REPEAT_WINDOW_MS));
+  if (sql.exec("SELECT 1 FROM inbox LIMIT 1").toArray().length > 0) await book.wakeWithin(MERGE_WINDOW_MS);
+}

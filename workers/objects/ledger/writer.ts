@@ -1,0 +1,127 @@
+import { desc, eq } from "drizzle-orm";
+import { type Entry, type Head, link } from "../../../shared/audit/chain.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { databaseOf, insertMany, runBatch, type Statement } from "../../db/database.ts";
+import { auditEntries } from "../../db/schema/ledger.ts";
+import type { Env } from "../../env.ts";
+import { rootMessage } from "../../lib/faults.ts";
+import type { Change, Committed, Precondition } from "./change.ts";
+
+const MAX_QUEUED = 5000;
+const MAX_GROUP = 100;
+
+interface Queued {
+  change: Change;
+  resolve(result: Committed): void;
+  reject(error: unknown): void;
+}
+
+/** Only entries: nothing in it can fail for a reason of its own and take its neighbours down. */
+function canShareBatch({ change }: Queued): boolean {
+  return !change.requires?.length && !change.writes?.length;
+}
+
+function assertion({ name, condition }: Precondition): Statement {
+  return {
+    sql: `INSERT INTO preconditions SELECT ? WHERE NOT (${condition.sql})`,
+    params: [name, ...condition.params],
+  };
+}
+
+/** Commits one chain's changes to D1, one batch at a time. An object lets other calls in while D1 works, hence a queue. */
+export class ChainWriter {
+  readonly #env: Env;
+  readonly #kv: SyncKvStorage;
+  readonly #chain: string;
+  readonly #queue: Queued[] = [];
+  #draining = false;
+  /** False at first and after any fault, since a write that failed may still have committed. */
+  #headIsKnown = false;
+
+  constructor(env: Env, kv: SyncKvStorage, chain: string) {
+    this.#env = env;
+    this.#kv = kv;
+    this.#chain = chain;
+  }
+
+  commit(change: Change): Promise<Committed> {
+    return new Promise((resolve, reject) => {
+      if (this.#queue.length >= MAX_QUEUED) throw new Error("too many changes are waiting for this account");
+      this.#queue.push({ change, resolve, reject });
+      if (!this.#draining) void this.#drain();
+    });
+  }
+
+  async #drain(): Promise<void> {
+    this.#draining = true;
+    while (this.#queue.length > 0) {
+      const end = this.#queue.findIndex((queued, at) => at === MAX_GROUP || !canShareBatch(queued));
+      const group = this.#queue.splice(0, end === -1 ? MAX_GROUP : Math.max(end, 1));
+      try {
+        await this.#commitGroup(group);
+      } catch (error) {
+        this.#headIsKnown = false;
+        for (const { reject } of group) reject(new Error(rootMessage(error)));
+      }
+    }
+    this.#draining = false;
+  }
+
+  async #commitGroup(group: Queued[], mayRetry = true): Promise<void> {
+    let head = await this.#head();
+    const now = isoTime();
+    const linked = group.map(({ change }) =>
+      (change.entries ?? []).map((newEntry): Entry => {
+        const entry = link(head, newEntry, this.#chain, now);
+        head = entry;
+        return entry;
+      }),
+    );
+    const requires = group.flatMap(({ change }) => change.requires ?? []);
+    try {
+      await runBatch(this.#env, [
+        ...requires.map(assertion),
+        ...group.flatMap(({ change }) => change.writes ?? []),
+        ...insertMany(auditEntries, linked.flat()),
+      ]);
+    } catch (error) {
+      const message = rootMessage(error);
+      if (message.includes("precondition_failed")) {
+        const failed = await this.#firstFailed(requires);
+        for (const { resolve } of group) resolve({ ok: false, failed });
+        return;
+      }
+      // A write that was given up for lost has landed, so the head has moved.
+      if (!mayRetry || !message.includes("audit_entries.seq")) throw error;
+      this.#headIsKnown = false;
+      return this.#commitGroup(group, false);
+    }
+    if (head) this.#keepHead(head);
+    for (const [at, { resolve }] of group.entries()) resolve({ ok: true, entries: linked[at] ?? [] });
+  }
+
+  async #firstFailed(requires: readonly Precondition[]): Promise<string> {
+    const tests = requires.map(({ condition }) => ({ ...condition, sql: `SELECT ${condition.sql} AS holds` }));
+    const answers = requires.length > 1 ? await runBatch<{ holds: number }>(this.#env, tests) : [];
+    return (requires.find((_, at) => !answers[at]?.results[0]?.holds) ?? requires[0])?.name ?? "";
+  }
+
+  /** The later of D1's last entry and our own note of it, so that a tail cut from D1 leaves a gap for all to see. */
+  async #head(): Promise<Head | undefined> {
+    if (!this.#headIsKnown) {
+      const [last] = await databaseOf(this.#env)
+        .select({ seq: auditEntries.seq, hash: auditEntries.hash, timestamp: auditEntries.timestamp })
+        .from(auditEntries)
+        .where(eq(auditEntries.developerId, this.#chain))
+        .orderBy(desc(auditEntries.seq))
+        .limit(1);
+      if (last) this.#keepHead(last);
+      this.#headIsKnown = true;
+    }
+    return this.#kv.get<Head>("head");
+  }
+
+  #keepHead({ seq, hash, timestamp }: Head): void {
+    if (seq > (this.#kv.get<Head>("head")?.seq ?? 0)) this.#kv.put<Head>("head", { seq, hash, timestamp });
+  }
+}

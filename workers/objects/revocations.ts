@@ -1,0 +1,67 @@
+import { DurableObject } from "cloudflare:workers";
+import { sha256Hex } from "../../shared/hash.ts";
+import type { Env } from "../env.ts";
+
+/** Stored revocations are found by this number, so it can never change. */
+const SHARD_COUNT = 16;
+/** Covers the drift between this object's clock and an isolate's over one lease. */
+const CLOCK_MARGIN_MS = 25;
+/** Rows outlast their tokens by this much, for verifiers whose clocks are behind. */
+const KEEP_AFTER_EXPIRY_MS = 86_400_000;
+
+export const ALL_SHARDS: readonly string[] = Array.from({ length: SHARD_COUNT }, (_, shard) => String(shard));
+
+/** A whole delegation tree lives in one shard, so one call answers for a token and everything above it. */
+export function shardOf(rootGrantId: string): string {
+  return String(Number.parseInt(sha256Hex(rootGrantId).slice(0, 4), 16) % SHARD_COUNT);
+}
+
+/**
+ * Guarantees that once `revoke` has answered, no isolate still believes the handle to be active.
+ *
+ * A lease says "nothing in this shard has been revoked since `version`". An isolate counts it from when it asked,
+ * which is before this object counts it from, so the isolate's copy always ends first.
+ */
+export class Revocations extends DurableObject<Env> {
+  #version: number;
+  #longestLeaseMs: number;
+  #leasedUntil: number;
+
+  constructor(ctx: DurableObjectState, env: Env) {
+    super(ctx, env);
+    const { sql, kv } = ctx.storage;
+    sql.exec(`CREATE TABLE IF NOT EXISTS revoked (handle TEXT PRIMARY KEY, expires_at INTEGER) WITHOUT ROWID;
+              CREATE INDEX IF NOT EXISTS revoked_expiry ON revoked (expires_at)`);
+    this.#version = kv.get<number>("version") ?? 0;
+    this.#longestLeaseMs = kv.get<number>("longestLeaseMs") ?? 0;
+    // Leases are not stored, so assume that the last instance gave one as it stopped.
+    this.#leasedUntil = Date.now() + this.#longestLeaseMs;
+  }
+
+  /** Whether any of `handles` is revoked. The caller may rely on `version` being current for `leaseMs`. */
+  check(handles: readonly string[], leaseMs: number): { revoked: boolean; version: number } {
+    const { sql, kv } = this.ctx.storage;
+    if (leaseMs > this.#longestLeaseMs) {
+      kv.put("longestLeaseMs", leaseMs);
+      this.#longestLeaseMs = leaseMs;
+    }
+    if (leaseMs > 0) this.#leasedUntil = Math.max(this.#leasedUntil, Date.now() + leaseMs);
+    const query = "SELECT 1 FROM revoked WHERE handle IN (SELECT value FROM json_each(?)) LIMIT 1";
+    return { revoked: sql.exec(query, JSON.stringify(handles)).toArray().length > 0, version: this.#version };
+  }
+
+  /** `expiresAt` is when the last token that carries the handle expires, or null if that is not known. */
+  async revoke(handle: string, expiresAt: number | null): Promise<void> {
+    const { sql, kv } = this.ctx.storage;
+    if (sql.exec("INSERT OR IGNORE INTO revoked VALUES (?, ?)", handle, expiresAt).rowsWritten > 0) {
+      kv.put("version", ++this.#version);
+      sql.exec(
+        "DELETE FROM revoked WHERE handle IN (SELECT handle FROM revoked WHERE expires_at < ? LIMIT 10)",
+        Date.now() - KEEP_AFTER_EXPIRY_MS,
+      );
+    }
+    // Also when it was revoked already: the call that did so may still be waiting.
+    const remainingMs = this.#leasedUntil + CLOCK_MARGIN_MS - Date.now();
+    if (this.#longestLeaseMs > 0 && remainingMs > 0) await scheduler.wait(remainingMs);
+  }
+}

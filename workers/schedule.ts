@@ -1,0 +1,20 @@
+import { pruneAuthRequests } from "./authority/consent/requests.ts";
+import type { Env } from "./env.ts";
+import { callTallies } from "./gateway/audit.ts";
+import { logFault } from "./lib/faults.ts";
+import { trafficBatches } from "./traffic/buffer.ts";
+import { pruneTraffic } from "./traffic/store.ts";
+
+/** Hourly work. Each job is safe to run at any time, and twice. */
+const JOBS: Record<string, (env: Env) => Promise<void>> = {
+  "sending buffered gateway calls": (env) => callTallies.flush(env),
+  "sending buffered traffic": (env) => trafficBatches.flush(env),
+  "pruning traffic": pruneTraffic,
+  "pruning authorization requests": pruneAuthRequests,
+};
+
+export async function runSchedule(env: Env): Promise<void> {
+  for (const [name, job] of Object.entries(JOBS)) {
+    await job(env).catch((error: unknown) => logFault(name, error));
+  }
+}

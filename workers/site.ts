@@ -1,0 +1,54 @@
+import written from "gatehouse:config";
+import type { Config } from "../shared/config/schema.ts";
+import { fillSecrets } from "../shared/config/secrets.ts";
+import { compilePolicy, type Policy } from "../shared/decide.ts";
+import { foldHeaderName } from "../shared/proxy-headers.ts";
+import type { Env } from "./env.ts";
+
+const AUTHORITY_PATH = "/_gatehouse";
+
+/** The configuration in force, and all that can be worked out from it once per isolate. */
+export interface Site {
+  config: Config;
+  policy: Policy;
+  /** Secrets that the configuration reads and the Worker lacks. While there are any, protected routes are closed. */
+  missingSecrets: readonly string[];
+  upstream?: URL;
+  /** Folded names of `upstreamHeaders`, which no caller may send. */
+  reservedHeaders: ReadonlySet<string>;
+  publicUrl?: URL;
+  /** Without `url` the authority cannot name itself. With `host`, it answers only there. */
+  authority: { url?: string; host?: string; path: string };
+}
+
+function locateAuthority({ authority, publicUrl }: Config): Site["authority"] {
+  const own = URL.parse(authority.url ?? "");
+  const url = own ?? URL.parse(`${publicUrl?.replace(/\/$/, "")}${AUTHORITY_PATH}`);
+  if (!url) return { path: AUTHORITY_PATH };
+  const path = url.pathname.replace(/\/$/, "");
+  return { url: url.origin + path, host: own?.host, path };
+}
+
+function buildSite(env: Env): Site {
+  const { filled: config, missing } = fillSecrets(written, env);
+  return {
+    config,
+    policy: compilePolicy(config),
+    missingSecrets: missing,
+    upstream: URL.parse(config.upstream ?? "") ?? undefined,
+    reservedHeaders: new Set(Object.keys(config.upstreamHeaders).map(foldHeaderName)),
+    publicUrl: URL.parse(config.publicUrl ?? "") ?? undefined,
+    authority: locateAuthority(config),
+  };
+}
+
+/** Makes `build` run once per set of bindings, which in practice is once per isolate. */
+export function perIsolate<T>(build: (env: Env) => T): (env: Env) => T {
+  const built = new WeakMap<Env, T>();
+  return (env) => {
+    if (!built.has(env)) built.set(env, build(env));
+    return built.get(env) as T;
+  };
+}
+
+export const siteOf = perIsolate(buildSite);

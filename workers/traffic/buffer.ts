@@ -1,0 +1,88 @@
+// Traffic, counted in the isolate's memory until it is written in a batch.
+import { OTHER_PATHS, recordedPath } from "../../shared/audit/summary.ts";
+import type { Caller } from "../../shared/caller.ts";
+import { isoTime } from "../../shared/time.ts";
+import { outcomeOf, type Verdict } from "../../shared/verdict.ts";
+import type { Exchange } from "../gateway/exchange.ts";
+import { Batcher } from "../lib/batcher.ts";
+import { type Count, type RecentRequest, storeTraffic, type TrafficBatch } from "./store.ts";
+
+const HOUR_MS = 3_600_000;
+/** Past the first size a batch stops naming paths, and past the second, callers. Totals stay exact. */
+const MAX_NAMED_PATHS = 500;
+const MAX_NAMED_CALLERS = 1000;
+const MAX_RECENT = 100;
+const MAX_USER_AGENT_LENGTH = 512;
+
+/** Losses that no stored batch has carried yet. */
+let unreportedLosses = new Map<string, number>();
+
+/** Counts records that were dropped. The operator sees the totals. */
+export function countLoss(kind: string, count: number): void {
+  unreportedLosses.set(kind, (unreportedLosses.get(kind) ?? 0) + count);
+}
+
+export const trafficBatches = new Batcher<TrafficBatch>({
+  name: "traffic",
+  delayMs: 3000,
+  create: () => ({ counts: new Map(), recent: [] }),
+  async send(env, batch) {
+    const losses = unreportedLosses;
+    unreportedLosses = new Map();
+    try {
+      await storeTraffic(env, batch, losses);
+    } catch (error) {
+      for (const [kind, count] of losses) countLoss(kind, count);
+      throw error;
+    }
+  },
+  lose({ counts }) {
+    for (const { count } of counts.values()) countLoss("traffic", count);
+  },
+});
+
+function nameOf(caller: Caller): string {
+  if (caller.kind === "crawler") return caller.name;
+  return caller.kind === "agent" ? caller.grant.agentDid : "";
+}
+
+function addCount(counts: TrafficBatch["counts"], row: Count): void {
+  const key = `${row.hour} ${row.kind} ${row.outcome} ${row.path} ${row.name}`;
+  const existing = counts.get(key);
+  if (existing) existing.count++;
+  else if (counts.size >= MAX_NAMED_PATHS && row.path.startsWith("/")) addCount(counts, { ...row, path: OTHER_PATHS });
+  else if (counts.size >= MAX_NAMED_CALLERS && row.name !== "") addCount(counts, { ...row, name: "" });
+  else counts.set(key, row);
+}
+
+/** Counts a request. If it is also listed, returns its line, for the caller to add the status to. */
+export function countTraffic(exchange: Exchange, caller: Caller, verdict: Verdict): RecentRequest | undefined {
+  const { counts, recent } = trafficBatches.current(exchange);
+  const { visit, request } = exchange;
+  const { kind } = caller;
+  const now = Date.now();
+  const [name, outcome] = [nameOf(caller), outcomeOf(verdict)];
+  const path = kind === "person" ? "" : recordedPath(visit.pathname);
+  addCount(counts, { hour: now - (now % HOUR_MS), kind, name, outcome, path, count: 1 });
+
+  if (kind === "person" || kind === "automated") return undefined;
+  if (recent.length >= MAX_RECENT) {
+    countLoss("recentRequests", 1);
+    return undefined;
+  }
+  const userAgent = request.headers.get("user-agent")?.slice(0, MAX_USER_AGENT_LENGTH).toWellFormed() ?? "";
+  const grantId = kind === "agent" ? caller.grant.grantId : null;
+  const line = {
+    at: isoTime(now),
+    kind,
+    name,
+    userAgent,
+    grantId,
+    method: visit.method,
+    path,
+    outcome,
+    rule: verdict.rule,
+  };
+  recent.push(line);
+  return line;
+}
