@@ -1,0 +1,135 @@
+// A whole local Gatehouse: the Worker, its stores, its secret and two accounts to begin with.
+import { join } from "node:path";
+import type { Miniflare, WorkerOptions } from "miniflare";
+import type { Config } from "../../shared/config/schema.ts";
+import { fillSecrets } from "../../shared/config/secrets.ts";
+import { CommandError } from "../errors.ts";
+import { bundleWorker, readWranglerFile } from "./bundle.ts";
+import { loadKeys, lockDataDir, saveKeys } from "./data-dir.ts";
+import { claimPort, LOOPBACK, startWorkerd, type WorkerSpec, workerOptions } from "./workerd.ts";
+
+export interface LocalOptions {
+  config: Config;
+  /** Those that the configuration reads, and any variables for the Worker. */
+  secrets: Record<string, string>;
+  port: number;
+  dataDir: string;
+  onLog(level: string, message: string): void;
+  /** For tests and benchmarks, which run other Workers beside this one or change how it is wired. */
+  workers?(spec: WorkerSpec): WorkerOptions[] | Promise<WorkerOptions[]>;
+}
+
+export interface Addresses {
+  url: string;
+  authorityUrl: string;
+  adminKey: string;
+  apiKey: string;
+  sandboxApiKey: string;
+}
+
+export interface LocalGatehouse extends Addresses {
+  miniflare: Miniflare;
+  /** Writes out what the Worker has buffered, and stops it. */
+  stop(): Promise<void>;
+}
+
+const FIRST_ACCOUNTS = {
+  apiKey: { name: "Local backend", mode: "live", firstParty: true },
+  sandboxApiKey: { name: "Local sandbox", mode: "sandbox" },
+} as const;
+
+/** Calls the authority through workerd, which needs no DNS for its hostname. */
+async function ensureAccount(
+  miniflare: Miniflare,
+  { authorityUrl, adminKey }: Pick<Addresses, "authorityUrl" | "adminKey">,
+  account: object,
+  knownKey: string | undefined,
+): Promise<string> {
+  if (knownKey) {
+    const me = await miniflare.dispatchFetch(`${authorityUrl}/v1/me`, {
+      headers: { Authorization: `Bearer ${knownKey}` },
+    });
+    await me.text();
+    if (me.status !== 401) return knownKey;
+  }
+  const created = await miniflare.dispatchFetch(`${authorityUrl}/admin/accounts`, {
+    method: "POST",
+    headers: { Authorization: `Bearer ${adminKey}` },
+    body: JSON.stringify(account),
+  });
+  const { apiKey, message } = (await created.json()) as { apiKey?: string; message?: string };
+  if (!apiKey) throw new CommandError(`Could not create the first accounts: ${message}`);
+  return apiKey;
+}
+
+/** The deployed addresses do not lead here, so loopback takes their place. An authority on `*.localhost` keeps its name. */
+function atLocalAddress(config: Config, port: number): { config: Config; url: string; authorityUrl: string } {
+  const url = `http://${LOOPBACK}:${port}`;
+  const named = URL.parse(config.authority.url ?? "");
+  const ownHost = named && /(?:^|\.)localhost$/.test(named.hostname);
+  const ownUrl = ownHost ? `http://${named.hostname}:${port}${named.pathname.replace(/\/$/, "")}` : undefined;
+  return {
+    config: { ...config, publicUrl: url, authority: { ...config.authority, url: ownUrl } },
+    url,
+    authorityUrl: ownUrl ?? `${url}/_gatehouse`,
+  };
+}
+
+function refuseLoop({ config, secrets }: LocalOptions, port: number): void {
+  const upstream = URL.parse(fillSecrets(config.upstream ?? "", secrets).filled);
+  if (upstream?.port === String(port) && [LOOPBACK, "localhost"].includes(upstream.hostname)) {
+    throw new CommandError(
+      `\`upstream\` is on port ${port}, where the gateway itself would be. Choose another with --port.`,
+    );
+  }
+}
+
+export async function startLocal(options: LocalOptions): Promise<LocalGatehouse> {
+  const { dataDir, onLog, workers = (spec) => [workerOptions(spec)] } = options;
+  refuseLoop(options, options.port);
+  const unlock = lockDataDir(dataDir);
+  let miniflare: Miniflare | undefined;
+  try {
+    const keys = loadKeys(dataDir);
+    const wrangler = await readWranglerFile();
+    const script = await bundleWorker(wrangler.main);
+    const port = await claimPort(options.port);
+    const { config, url, authorityUrl } = atLocalAddress(options.config, port);
+    const secrets = { ...options.secrets, GATEHOUSE_SECRET: keys.secret, GATEHOUSE_ADMIN_KEY: keys.adminKey };
+    const spec = { wrangler, script, config, secrets, port };
+    const running = await startWorkerd({
+      wrangler,
+      workers: await workers(spec),
+      stateDir: join(dataDir, "state"),
+      onLog,
+    });
+    miniflare = running;
+
+    const admin = { authorityUrl, adminKey: keys.adminKey };
+    const accountKey = async (name: keyof typeof FIRST_ACCOUNTS): Promise<string> => {
+      const key = await ensureAccount(running, admin, FIRST_ACCOUNTS[name], keys[name]);
+      if (keys[name] && keys[name] !== key)
+        onLog("warn", `The saved ${name} was rotated away, so this is a new account's.`);
+      keys[name] = key;
+      saveKeys(dataDir, keys);
+      return key;
+    };
+    const accounts = { apiKey: await accountKey("apiKey"), sandboxApiKey: await accountKey("sandboxApiKey") };
+
+    const stop = async (): Promise<void> => {
+      await flushBuffers(running).catch(() => onLog("warn", "The last seconds of traffic may not have been recorded."));
+      await running.dispose();
+      unlock();
+    };
+    return { url, ...admin, ...accounts, miniflare: running, stop };
+  } catch (error) {
+    await miniflare?.dispose();
+    unlock();
+    throw error;
+  }
+}
+
+/** The hourly schedule begins by sending whatever the isolate has buffered. */
+async function flushBuffers(miniflare: Miniflare): Promise<void> {
+  await (await miniflare.getWorker()).scheduled({ cron: "stop" });
+}

@@ -1,0 +1,104 @@
+// Runs the real Worker on workerd, on loopback.
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { Miniflare, type WorkerOptions } from "miniflare";
+import type { Config } from "../../shared/config/schema.ts";
+import { CommandError } from "../errors.ts";
+import { CONFIG_MODULE, PACKAGE_ROOT, type WranglerFile } from "./bundle.ts";
+import { migrate } from "./migrate.ts";
+
+export const LOOPBACK = "127.0.0.1";
+
+export interface WorkerSpec {
+  wrangler: WranglerFile;
+  script: string;
+  config: Config;
+  secrets: Record<string, string>;
+  port: number;
+}
+
+/** Checks that a port is free, or for 0 finds one, since the Worker must know its address before it starts. */
+export function claimPort(port: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    const probe = createServer();
+    probe.once("error", (error: NodeJS.ErrnoException) => {
+      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be opened (${error.code})`;
+      reject(new CommandError(`Port ${port} ${why}. Choose another with --port, or let --port 0 find one.`));
+    });
+    probe.listen(port, LOOPBACK, () => {
+      const address = probe.address();
+      probe.close(() => resolve(typeof address === "object" && address ? address.port : port));
+    });
+  });
+}
+
+/** One instance of the Worker. An instance with another `name` shares the first one's database, KV and objects. */
+export function workerOptions(
+  { wrangler, script, config, secrets, port }: WorkerSpec,
+  name = wrangler.name,
+): WorkerOptions {
+  const objects = wrangler.durable_objects.bindings;
+  const env: WorkerOptions["config"]["env"] = Object.fromEntries([
+    ...Object.entries({ ...secrets, GATEHOUSE_LOCAL: "true" }).map(([key, value]) => [key, { type: "text", value }]),
+    ...wrangler.d1_databases.map(({ binding }) => [binding, { type: "d1", id: binding }]),
+    ...wrangler.kv_namespaces.map(({ binding }) => [binding, { type: "kv", id: binding }]),
+    ...objects.map((object) => [
+      object.name,
+      { type: "durable-object", worker: wrangler.name, exportName: object.class_name },
+    ]),
+  ]);
+  const owned = name === wrangler.name ? objects : [];
+  return {
+    config: {
+      name,
+      compatibilityDate: wrangler.compatibility_date,
+      compatibilityFlags: wrangler.compatibility_flags,
+      manifest: {
+        mainModule: "index.js",
+        modulesRoot: PACKAGE_ROOT,
+        modules: {
+          "index.js": { type: "esm", contents: script },
+          [CONFIG_MODULE]: { type: "json", contents: JSON.stringify(config) },
+        },
+      },
+      env,
+      exports: Object.fromEntries(
+        owned.map(({ class_name }) => [class_name, { type: "durable-object", storage: "sqlite" }]),
+      ),
+    },
+    // Miniflare's own entry and exit Workers re-encode URLs and bodies, so traffic goes round them.
+    dev: { unsafeDirectSockets: [{ host: LOOPBACK, port }], stripCfConnectingIp: false },
+  };
+}
+
+export interface WorkerdSpec {
+  wrangler: WranglerFile;
+  workers: WorkerOptions[];
+  /** Where D1, KV and the objects are kept. */
+  stateDir: string;
+  onLog(level: string, message: string): void;
+}
+
+/** Starts workerd and brings its database up to date. */
+export async function startWorkerd({ wrangler, workers, stateDir, onLog }: WorkerdSpec): Promise<Miniflare> {
+  const miniflare = new Miniflare({
+    host: LOOPBACK,
+    port: 0,
+    cf: false,
+    enableDevRegistry: false,
+    logRequests: false,
+    resourcePersistencePath: stateDir,
+    handleStructuredLogs: ({ level, message }) => onLog(level, message),
+    workers,
+  });
+  try {
+    await miniflare.ready;
+    for (const { binding, migrations_dir } of wrangler.d1_databases) {
+      await migrate(await miniflare.getD1Database(binding), join(PACKAGE_ROOT, migrations_dir));
+    }
+    return miniflare;
+  } catch (error) {
+    await miniflare.dispose().catch(() => undefined);
+    throw error;
+  }
+}

@@ -1,0 +1,73 @@
+// The built Worker on workerd, with real D1, KV and objects, started as `gatehouse serve` starts it.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { stringify } from "yaml";
+import { startLocal } from "../../cli/runtime/local.ts";
+import { claimPort, workerOptions } from "../../cli/runtime/workerd.ts";
+import { parseConfig } from "../../shared/config/parse.ts";
+import { apiClient } from "./api.ts";
+import { send } from "./http.ts";
+
+/**
+ * `config` is YAML or an object. Options:
+ * - `secrets`: what the configuration's references read.
+ * - `dataDir`: kept after `stop()`, for a restart.
+ * - `instances`: how many isolates share the stores; `urls` has each one's address.
+ * - `outbound(request)`: answers every fetch that the Worker makes, so that none leaves the machine.
+ * - `script(bundle)`: changes the bundle; see faults.ts.
+ */
+export async function startGatehouse(config = {}, options = {}) {
+  const { secrets = {}, instances = 1, outbound, script = (bundle) => bundle } = options;
+  const parsed = parseConfig(typeof config === "string" ? config : stringify({ port: 0, ...config }), secrets);
+  if (!parsed.ok) throw new Error(`The test's configuration is wrong: ${JSON.stringify(parsed.problems)}`);
+
+  const dataDir = options.dataDir ?? mkdtempSync(join(tmpdir(), "gatehouse-"));
+  const logs = [];
+  const urls = [];
+  const local = await startLocal({
+    config: parsed.config,
+    secrets,
+    port: options.port ?? 0,
+    dataDir,
+    onLog: (_level, message) => logs.push(message),
+    async workers(spec) {
+      const workers = [];
+      for (let index = 0; index < instances; index++) {
+        const port = index === 0 ? spec.port : await claimPort(0);
+        const worker = workerOptions(
+          { ...spec, port, script: script(spec.script) },
+          index ? `copy-${index}` : undefined,
+        );
+        if (outbound) worker.dev.outboundService = { type: "fetcher", handler: outbound };
+        urls.push(`http://127.0.0.1:${port}`);
+        workers.push(worker);
+      }
+      return workers;
+    },
+  });
+
+  return {
+    ...local,
+    urls,
+    logs,
+    dataDir,
+    db: await local.miniflare.getD1Database("DB"),
+    send: (path, request) => send(local.url, path, request),
+    api: apiClient(local.authorityUrl, local.apiKey),
+    sandbox: apiClient(local.authorityUrl, local.sandboxApiKey),
+    admin: apiClient(local.authorityUrl, local.adminKey),
+    anonymous: apiClient(local.authorityUrl),
+    /** A client for a new account. */
+    async newAccount(fields = { firstParty: true }) {
+      const { json } = await this.admin.post("/admin/accounts", { name: "Another developer", ...fields });
+      return Object.assign(apiClient(local.authorityUrl, json.apiKey), { developerId: json.developerId });
+    },
+    /** Runs the hourly schedule, which also writes out buffered records. */
+    runSchedule: async () => (await local.miniflare.getWorker()).scheduled({ cron: "test" }),
+    async stop() {
+      await local.stop();
+      if (!options.dataDir) rmSync(dataDir, { recursive: true, force: true });
+    },
+  };
+}
