@@ -1,3 +1,107 @@
+// The `crawlers:` section. The middleware's options keep their own names and defaults.
 import { z } from "zod";
+import { CALLER_KINDS, PURPOSES } from "../caller.ts";
+import { headers, httpUrl, listOf, literal, method, path, routePattern, text } from "../config/fields.ts";
 
-export const crawlersSchema = z.strictObject({});
+const SHARED_CACHE = "public, s-maxage=300, stale-while-revalidate=86400";
+
+const headerValue = literal.refine((value) => /^[\x20-\x7e]+$/.test(value), "must be printable ASCII on one line");
+const line = literal.refine((value) => !/[\r\n]/.test(value), "must be one line");
+const robotsPath = line.refine((value) => /^[/*]/.test(value), 'must start with "/" or "*"');
+
+/** Where a crawler is sent. */
+const target = line.refine(
+  (value) => (/^https?:\/\//i.test(value) ? URL.canParse(value) : /^\/(?![/\\])/.test(value)),
+  'must be a path that starts with "/", or a full http:// or https:// address',
+);
+
+const redirectStatus = z.int().refine((status) => [301, 302, 303, 307, 308].includes(status), {
+  error: "must be 301, 302, 303, 307 or 308",
+});
+
+const terms = z.strictObject({
+  message: literal.optional(),
+  /** Such as "USD 0.01". */
+  price: headerValue.optional(),
+  contact: literal.optional(),
+  url: httpUrl.optional(),
+});
+
+const rule = z.strictObject({
+  name: listOf(literal).optional(),
+  operator: listOf(literal).optional(),
+  purpose: listOf(z.enum(PURPOSES)).optional(),
+  /** Absent: crawlers. */
+  kind: listOf(z.enum(CALLER_KINDS)).optional(),
+  path: listOf(routePattern).optional(),
+  action: z.enum(["allow", "block", "rewrite", "redirect", "paymentRequired"]),
+  to: target.optional(),
+  status: redirectStatus.optional(),
+  terms: terms.optional(),
+});
+
+export const crawlersSchema = z.strictObject({
+  mode: z.enum(["enforce", "monitor"]).default("enforce"),
+  rules: listOf(rule, { mayBeEmpty: true }).default([]),
+  terms: terms.optional(),
+
+  blockPrefixes: listOf(path, { mayBeEmpty: true }).default(["/_v/"]),
+  redirectTo: target.default("/"),
+  originalPathParam: z.union([z.literal(false), literal]).default("p"),
+  respondWith: z.enum(["rewrite", "redirect"]).default("rewrite"),
+  redirectStatus: redirectStatus.default(307),
+  nonCrawlerStrategy: z.enum(["next", "block"]).default("next"),
+  /** Who `blockPrefixes` takes for a crawler. Absent: the AI and search crawlers of the table. */
+  crawlerMatcher: z
+    .strictObject({
+      names: listOf(literal).optional(),
+      purposes: listOf(z.enum(PURPOSES)).optional(),
+      patterns: listOf(literal).optional(),
+    })
+    .optional(),
+
+  llmSitemapPaths: listOf(path, { mayBeEmpty: true }).default(["/"]),
+  llmRedirectMap: z.record(z.string().startsWith("/", 'must start with "/"'), target).optional(),
+  disallowInRobots: listOf(robotsPath, { mayBeEmpty: true }).optional(),
+  extraRobotsLines: listOf(line, { mayBeEmpty: true }).default([]),
+  sitemapCacheControl: headerValue.default(SHARED_CACHE),
+  robotsCacheControl: headerValue.default(SHARED_CACHE),
+  contentSignal: z
+    .strictObject({ search: z.boolean(), "ai-input": z.boolean(), "ai-train": z.boolean() })
+    .partial()
+    .optional(),
+  llmsTxt: z
+    .strictObject({
+      title: line,
+      summary: literal.optional(),
+      sections: z
+        .record(z.string(), listOf(z.strictObject({ title: line, url: target, note: line.optional() })))
+        .default({}),
+    })
+    .optional(),
+
+  logEndpoint: httpUrl.optional(),
+  logMethod: method.default("POST"),
+  /** Constants. */
+  logPayload: z.record(z.string(), z.json()).default({}),
+  /** Field name to the request header that fills it. */
+  logPayloadFrom: z
+    .record(
+      z.string(),
+      text.refine((name) => /^[\w-]+$/.test(name), "must be a header's name"),
+    )
+    .default({}),
+  logAllPaths: z.boolean().default(true),
+  devMode: z.boolean().default(false),
+
+  remoteSitemapUrl: httpUrl.optional(),
+  remoteSitemapHeaders: headers.default({}),
+  remoteSitemapCrawlerOnly: z.boolean().default(true),
+  remoteConfigUrl: httpUrl.optional(),
+  remoteConfigHeaders: headers.default({}),
+  remoteConfigTtlMs: z.int().min(0).default(60_000),
+});
+
+export type CrawlerOptions = z.output<typeof crawlersSchema>;
+export type CrawlerRuleOptions = z.output<typeof rule>;
+export type Terms = z.output<typeof terms>;
