@@ -2,8 +2,9 @@
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { closest } from "../shared/config/suggest.ts";
-import { CommandError } from "./errors.ts";
+import { CommandError, runCommand } from "./errors.ts";
 import { typedDirectory } from "./paths.ts";
+import { readPort } from "./port.ts";
 
 const FLAGS = {
   config: {
@@ -53,12 +54,6 @@ const COMMANDS: Record<string, Command> = {
 
 function absolute(path: string | undefined): string | undefined {
   return path && resolve(typedDirectory(), path);
-}
-
-function readPort(port: string | undefined): number | undefined {
-  if (port === undefined) return undefined;
-  if (/^\d+$/.test(port) && Number(port) <= 65_535) return Number(port);
-  throw new CommandError(`--port must be a whole number from 0 to 65535, not "${port}".`);
 }
 
 function usage(name: string, { flags }: Command): string {
@@ -112,10 +107,4 @@ async function main([name, ...args]: string[]): Promise<void> {
   await command.run(readFlags(name, command, args));
 }
 
-try {
-  await main(process.argv.slice(2));
-} catch (error) {
-  if (!(error instanceof CommandError)) throw error;
-  console.error(error.message);
-  process.exitCode = 1;
-}
+await runCommand(() => main(process.argv.slice(2)));

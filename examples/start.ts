@@ -1,0 +1,74 @@
+// `npm start [-- --port N --data DIR]`: the example site behind the real Worker, with a grant to try.
+import { writeFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { CommandError, runCommand } from "../cli/errors.ts";
+import { readPort } from "../cli/port.ts";
+import { claimPort } from "../cli/runtime/workerd.ts";
+import { startServing } from "../cli/serve.ts";
+import { obtainGrant } from "./grant.ts";
+import { startSite } from "./site.ts";
+
+const USUAL_PORT = 8080;
+const BROWSER = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0";
+
+function readFlags(): { port?: string; data?: string } {
+  try {
+    return parseArgs({ options: { port: { type: "string" }, data: { type: "string" } } }).values;
+  } catch (error) {
+    throw new CommandError(`${(error as Error).message}\nUsage: npm start -- [--port N] [--data DIR]`);
+  }
+}
+
+function portOrAnyFree(port: number): Promise<number> {
+  return claimPort(port).catch(() => {
+    console.log(`Port ${port} is not free, so the lines below use another.\n`);
+    return 0;
+  });
+}
+
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** The README shows the same lines. They have no comments, which zsh would run when pasted. */
+function linesToPaste(url: string, variablesFile: string): string[] {
+  const curl = "curl -w ' %{http_code}\\n'";
+  const callWithToken = `${curl} ${url}/api/calendar -H "Authorization: Bearer $TOKEN"`;
+  return [
+    `. ${shellWord(variablesFile)}`,
+    `${curl} ${url}/ -A '${BROWSER}'`,
+    `${curl} ${url}/ -A GPTBot/1.2`,
+    `${curl} ${url}/api/calendar`,
+    callWithToken,
+    `${curl} ${url}/_gatehouse/v1/grants/$GRANT -X DELETE -H "Authorization: Bearer $KEY"`,
+    callWithToken,
+  ];
+}
+
+async function start(): Promise<void> {
+  const flags = readFlags();
+  const wanted = readPort(flags.port) ?? readPort(process.env.PORT || undefined, "PORT") ?? USUAL_PORT;
+  const data = resolve(flags.data ?? ".gatehouse/example");
+  process.env.EXAMPLE_ORIGIN = await startSite();
+  const config = join(import.meta.dirname, "gatehouse.yaml");
+  const port = await portOrAnyFree(wanted);
+  const { url, authorityUrl, apiKey } = await startServing({ config, port, data, json: false });
+
+  const { grantToken, grantId } = await obtainGrant(authorityUrl, apiKey);
+  const variablesFile = join(data, "grant.sh");
+  await writeFile(variablesFile, `TOKEN=${grantToken}\nGRANT=${grantId}\nKEY=${apiKey}\n`, { mode: 0o600 });
+
+  console.log(`Gatehouse is at ${url}, in front of the example site. Ctrl-C stops it.
+
+Paste these lines into another terminal. The first sets TOKEN, GRANT and KEY. Then a person gets a page (200)
+and GPTBot does not (403); the API refuses a call without a token (401) and accepts one with it (200);
+the grant is revoked (204), and the same token is refused (401).
+
+${linesToPaste(url, variablesFile).join("\n")}
+
+Each start makes a new grant. Decisions appear here:
+`);
+}
+
+await runCommand(start);
