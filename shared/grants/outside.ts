@@ -12,3 +12,8 @@ export function outsideIssuer(jwksUri: string): string {
   const apiUrl = outsideApiUrl(jwksUri);
   return apiUrl === "https://api.grantex.dev" ? "https://grantex.dev" : apiUrl;
 }
+
+/** Whether a token's `iss` names `issuer`. Servers and their operators differ over a final slash, so it does not count. */
+export function isIssuer(iss: unknown, issuer: string | undefined): boolean {
+  return typeof iss === "string" && iss.replace(/\/$/, "") === issuer?.replace(/\/$/, "");
+}

@@ -3,6 +3,7 @@ import type { JWTPayload, JWTVerifyGetKey } from "jose";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import { type Grant, readLineage } from "../../shared/grants/claims.ts";
+import { isIssuer } from "../../shared/grants/outside.ts";
 import { invalidToken, peekClaims } from "../../shared/grants/verify.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Io } from "../env.ts";
@@ -39,7 +40,8 @@ export async function verifyToken(io: Io, token: string): Promise<KnownToken | R
 
   // Ours are known by our keys and not by `iss`, so they outlive a change of address.
   const server = outsideServerOf(io.env);
-  const outside = unchecked.iss === server?.issuer && unchecked.iss !== authority.url ? server : undefined;
+  const outside =
+    isIssuer(unchecked.iss, server?.issuer) && !isIssuer(unchecked.iss, authority.url) ? server : undefined;
   const lineage = outside ? undefined : readLineage(unchecked);
   if (!outside && !lineage) return invalidToken("is not a grant from a trusted issuer");
 
