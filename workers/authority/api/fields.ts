@@ -5,6 +5,8 @@ import { isText } from "../../../shared/grants/claims.ts";
 const SECONDS = { s: 1, m: 60, h: 3600, d: 86_400 };
 /** Grants have no maximum life, but a time must stay within four-digit years. */
 const MAX_DURATION_SECONDS = 1000 * 365 * SECONDS.d;
+/** Room for 100 scopes of 256 ASCII characters. More would make a token too long to be verified. */
+const MAX_SCOPE_BYTES = 26_000;
 
 export function text(maxLength: number, minLength = 1): z.ZodString {
   return z.string().min(minLength).max(maxLength).refine(isText, "must not hold NUL or half of a surrogate pair");
@@ -15,7 +17,11 @@ export const id = text(256);
 export const scopeList = z
   .array(text(256))
   .max(100)
-  .overwrite((scopes) => [...new Set(scopes)]);
+  .overwrite((scopes) => [...new Set(scopes)])
+  .refine(
+    (scopes) => new TextEncoder().encode(JSON.stringify(scopes)).length <= MAX_SCOPE_BYTES,
+    "must take at most 26,000 bytes as JSON",
+  );
 
 export function secondsOf(duration: string): number {
   return Number.parseInt(duration, 10) * SECONDS[duration.slice(-1) as keyof typeof SECONDS];
