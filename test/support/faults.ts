@@ -1,0 +1,67 @@
+// Wraps the Worker's real bindings, so that a test can count their calls or make them fail.
+// The objects keep their own bindings as they are.
+import { send } from "./http.ts";
+
+export const STORES = ["DB", "COPIES", "REVOCATIONS", "LEDGER"];
+
+const WRAPPER = `
+import faultyConfig from "gatehouse:config";
+
+function wrapWithFaults(worker) {
+  const stores = ${JSON.stringify(STORES)};
+  const calls = Object.fromEntries(stores.map((name) => [name, 0]));
+  let faults = {};
+  let wrapped;
+
+  // These methods build a call; every other one makes it.
+  const building = ["prepare", "bind", "getByName"];
+  const broken = (name, hangs) => new Proxy({}, {
+    get: (_, method) => building.includes(method) ? () => broken(name, hangs) : async () => {
+      if (hangs) await scheduler.wait(20000);
+      throw new Error(name + " is down");
+    },
+  });
+  const watched = (name, real) => new Proxy({}, {
+    get: (_, method) => (...args) => {
+      calls[name]++;
+      const hangs = faults.hung?.includes(name);
+      return (hangs || faults.down?.includes(name) ? broken(name, hangs) : real)[method](...args);
+    },
+  });
+  const wrap = (env) => (wrapped ??= { ...env, ...Object.fromEntries(stores.map((name) => [name, watched(name, env[name])])) });
+
+  async function control(request, env) {
+    if (request.method === "PUT") faults = await request.json();
+    for (const name of faults.unset ?? []) {
+      delete wrap(env)[name];
+      delete faultyConfig[name];
+    }
+    return Response.json(calls);
+  }
+
+  return {
+    fetch: (request, env, ctx) => request.url.endsWith("/__faults") ? control(request, env) : worker.fetch(request, wrap(env), ctx),
+    scheduled: (controller, env, ctx) => worker.scheduled(controller, wrap(env), ctx),
+  };
+}`;
+
+/** For `startGatehouse`'s `script` option. */
+export function withFaults(bundle) {
+  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
+  if (!exported) throw new Error("The bundle has no default export to wrap.");
+  const rest = bundle.slice(exported.index + exported[1].length);
+  return `${bundle.slice(0, exported.index)}faultyWorker${rest}${WRAPPER}\nconst faultyWorker = wrapWithFaults(${exported[1]});`;
+}
+
+/**
+ * Replaces the faults of the instance at `url`. Stores in `down` fail at once and those in `hung` after 20 s.
+ * `unset` removes secrets or configuration keys for good, and must come before the instance's first request.
+ */
+export async function setFaults(url, faults = {}) {
+  await send(url, "/__faults", { method: "PUT", body: JSON.stringify(faults) });
+}
+
+/** How often the instance has called each store. */
+export async function storeCalls(url) {
+  return (await send(url, "/__faults")).json;
+}
