@@ -1,5 +1,7 @@
 import type { Caller } from "./caller.ts";
 import type { Config } from "./config/schema.ts";
+import { type CrawlerPolicy, compileCrawlerPolicy, type RemoteConfig } from "./crawlers/policy.ts";
+import { decideCrawler, siteFileAt } from "./crawlers/verdicts.ts";
 import type { Refusal } from "./refusals.ts";
 import { compileRoutes, type Route } from "./routes/table.ts";
 import type { Verdict } from "./verdict.ts";
@@ -9,25 +11,33 @@ import type { Visit } from "./visit.ts";
 export interface Policy {
   routes: readonly Route[];
   acceptSandbox: boolean;
+  crawlers?: CrawlerPolicy;
 }
 
 export function compilePolicy(config: Config): Policy {
-  return { routes: compileRoutes(config.routes), acceptSandbox: config.acceptSandbox };
+  const { routes, acceptSandbox, crawlers } = config;
+  return { routes: compileRoutes(routes), acceptSandbox, crawlers: crawlers && compileCrawlerPolicy(crawlers) };
 }
 
 /** The one decision function. It does no I/O, so anything that explains a verdict can call it too. */
-export function decide(policy: Policy, visit: Visit, caller: Caller): Verdict {
+export function decide(policy: Policy, visit: Visit, caller: Caller, remote?: RemoteConfig): Verdict {
+  const { routes, crawlers } = policy;
   const { route } = visit;
   const { rule } = route;
   if (route.access === "invalid") {
     return refuse(rule, { code: "PATH_INVALID", message: `The path has ${route.flaw}.` });
   }
+  // Before the routes and the rules, so that a crawler that is refused can read why.
+  const file = crawlers && siteFileAt(crawlers, visit);
+  if (file) return { action: "serve", rule: "crawlers", file };
   if (route.access === "none") {
     return refuse(rule, { code: "ROUTE_NOT_FOUND", message: "No route allows this method and path." });
   }
   if (visit.preflight) return { action: "preflight", rule };
   const refusal = route.access === "protected" ? checkAccess(policy, rule, route.routes, caller) : undefined;
-  return refusal ?? { action: "allow", rule };
+  return (
+    refusal ?? (crawlers && decideCrawler({ crawlers, routes, visit, caller, remote })) ?? { action: "allow", rule }
+  );
 }
 
 function checkAccess(policy: Policy, rule: string, routes: readonly Route[], caller: Caller): Verdict | undefined {

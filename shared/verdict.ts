@@ -1,14 +1,22 @@
+import type { Terms } from "./crawlers/options.ts";
 import type { Refusal } from "./refusals.ts";
+
+export type SiteFile = "robots" | "sitemap" | "llms";
 
 /** What to do with a request. `rule` names the part of the configuration behind it, such as `routes[2]`. */
 export type Verdict = { rule: string } & (
-  | { action: "allow" }
-  /** Ask the origin about CORS, with none of its secrets, and relay no body. */
+  | { action: "allow" /** What monitor mode held back. */; monitored?: Verdict }
   | { action: "preflight" }
   | { action: "refuse"; refusal: Refusal }
+  | { action: "serve"; file: SiteFile }
+  | { action: "block" }
+  | { action: "paymentRequired"; terms: Terms }
+  | { action: "rewrite" /** A path and query on this site, or a URL elsewhere. */; target: string }
+  | { action: "redirect"; target: string; status: number }
 );
 
 /** A verdict in one word, as records and logs show it. */
 export function outcomeOf(verdict: Verdict): string {
+  if (verdict.action === "allow" && verdict.monitored) return `monitor:${outcomeOf(verdict.monitored)}`;
   return verdict.action === "refuse" ? verdict.refusal.code : verdict.action;
 }

@@ -9,6 +9,7 @@ export interface Visit {
   pathname: string;
   search: string;
   path: Path;
+  userAgent: string;
   route: RouteMatch;
   /** A CORS preflight that is let through to ask about a route it could not use itself. */
   preflight: boolean;
@@ -25,13 +26,14 @@ export function describeVisit(routes: readonly Route[], request: Pick<Request, "
   const { origin, pathname, search } = splitUrl(request.url);
   const path = readPath(pathname);
   const route = matchRoute(routes, method, path);
+  const userAgent = headers.get("user-agent") ?? "";
 
   const askedAbout = method === "OPTIONS" && headers.has("origin") && headers.get("access-control-request-method");
   if (askedAbout && route.access !== "public") {
     const later = matchRoute(routes, askedAbout.toUpperCase(), path);
     if (later.access === "public" || later.access === "protected") {
-      return { method, origin, pathname, search, path, route: later, preflight: true };
+      return { method, origin, pathname, search, path, userAgent, route: later, preflight: true };
     }
   }
-  return { method, origin, pathname, search, path, route, preflight: false };
+  return { method, origin, pathname, search, path, userAgent, route, preflight: false };
 }

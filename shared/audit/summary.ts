@@ -64,6 +64,6 @@ export function summaryEntry(summary: Summary): NewEntry {
     principalId,
     action: "gateway.calls",
     metadata: canonicalJson({ issuer, from, to, total: countCalls(summary), calls }),
-    status: calls.some((call) => call.outcome === "allow") ? "success" : "blocked",
+    status: calls.some(({ outcome }) => outcome === "allow" || outcome.startsWith("monitor:")) ? "success" : "blocked",
   };
 }

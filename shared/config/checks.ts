@@ -1,4 +1,5 @@
 // What no single value shows: keys that contradict each other, and settings that are allowed but unwise.
+import { crawlerProblems } from "../crawlers/problems.ts";
 import type { Finding, KeyPath } from "./problems.ts";
 import type { Config } from "./schema.ts";
 import { hasSecretReference } from "./secrets.ts";
@@ -13,6 +14,7 @@ const CHECKS: readonly ((config: Config) => Iterable<Finding>)[] = [
   routePatterns,
   upstream,
   outsideServer,
+  crawlerProblems,
 ];
 
 export function checkConfig(config: Config): Finding[] {

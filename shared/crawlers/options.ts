@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { CALLER_KINDS, PURPOSES } from "../caller.ts";
 import { headers, httpUrl, listOf, literal, method, path, routePattern, text } from "../config/fields.ts";
+import { isTarget } from "./remote-config.ts";
 
 const SHARED_CACHE = "public, s-maxage=300, stale-while-revalidate=86400";
 
@@ -9,11 +10,7 @@ const headerValue = literal.refine((value) => /^[\x20-\x7e]+$/.test(value), "mus
 const line = literal.refine((value) => !/[\r\n]/.test(value), "must be one line");
 const robotsPath = line.refine((value) => /^[/*]/.test(value), 'must start with "/" or "*"');
 
-/** Where a crawler is sent. */
-const target = line.refine(
-  (value) => (/^https?:\/\//i.test(value) ? URL.canParse(value) : /^\/(?![/\\])/.test(value)),
-  'must be a path that starts with "/", or a full http:// or https:// address',
-);
+const target = line.refine(isTarget, 'must be a path that starts with "/", or a full http:// or https:// address');
 
 const redirectStatus = z.int().refine((status) => [301, 302, 303, 307, 308].includes(status), {
   error: "must be 301, 302, 303, 307 or 308",

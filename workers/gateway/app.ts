@@ -9,6 +9,9 @@ import type { Env } from "../env.ts";
 import { logFault } from "../lib/faults.ts";
 import { siteOf } from "../site.ts";
 import { auditBeforeForwarding, needsStrictAudit } from "./audit.ts";
+import { reportVisit } from "./crawlers/collector.ts";
+import { remoteConfigOf } from "./crawlers/remote-config.ts";
+import { blockResponse, paymentResponse, redirectResponse, rewriteResponse } from "./crawlers/responses.ts";
 import type { Exchange } from "./exchange.ts";
 import { identify } from "./identify.ts";
 import { forward } from "./proxy/forward.ts";
@@ -17,10 +20,11 @@ import { refusalResponse } from "./refuse.ts";
 
 async function handle(exchange: Exchange): Promise<Response> {
   const caller = await identify(exchange);
-  let verdict = decide(exchange.site.policy, exchange.visit, caller);
+  let verdict = decide(exchange.site.policy, exchange.visit, caller, exchange.remote);
   if (needsStrictAudit(exchange.visit, verdict)) verdict = await auditBeforeForwarding(exchange, caller, verdict);
   // Before the answer, so that a caller who hangs up on a slow origin is on record too.
   const finish = record(exchange, caller, verdict);
+  if (verdict.action !== "serve") reportVisit(exchange, caller, verdict);
   const response = await answer(exchange, caller, verdict);
   finish?.(response.status);
   return response;
@@ -33,7 +37,26 @@ function answer(exchange: Exchange, caller: Caller, verdict: Verdict): Response 
       return forward(exchange, caller);
     case "refuse":
       return refusalResponse(verdict.refusal);
+    case "serve":
+      return serve(exchange, caller, verdict);
+    case "block":
+      return blockResponse();
+    case "paymentRequired":
+      return paymentResponse(verdict.terms);
+    case "rewrite":
+      return rewriteResponse(exchange, caller, verdict.target);
+    case "redirect":
+      return redirectResponse(exchange, verdict.target, verdict.status);
   }
+}
+
+async function serve(exchange: Exchange, caller: Caller, verdict: Verdict & { action: "serve" }): Promise<Response> {
+  const { crawlers } = exchange.site.policy;
+  if (!crawlers) throw new Error("a site file was asked for with no crawler options");
+  const { serveSiteFile } = await import("./crawlers/site-files.ts").catch((e) => Promise.reject(e));
+  const { response, ...notes } = await serveSiteFile(exchange, caller, verdict.file, crawlers, exchange.remote);
+  reportVisit(exchange, caller, verdict, notes);
+  return response;
 }
 
 // Routes are matched by `describeVisit`, on the path as sent, so Hono is spared decoding it.
@@ -41,7 +64,8 @@ export const gateway = new Hono<{ Bindings: Env }>({ router: new LinearRouter(),
   .all("*", ({ req: { raw: request }, env, executionCtx }) => {
     const site = siteOf(env);
     const visit = describeVisit(site.policy.routes, request);
-    return handle({ request, env, site, visit, waitUntil: (work) => executionCtx.waitUntil(work) });
+    const waitUntil = (work: Promise<unknown>): void => executionCtx.waitUntil(work);
+    return handle({ request, env, site, visit, waitUntil, remote: remoteConfigOf({ env, waitUntil }) });
   })
   .onError((error) => {
     logFault("the gateway failed", error);

@@ -1,3 +1,4 @@
+import type { RemoteConfig } from "../../shared/crawlers/policy.ts";
 import type { Visit } from "../../shared/visit.ts";
 import type { Io } from "../env.ts";
 import type { Site } from "../site.ts";
@@ -7,6 +8,7 @@ export interface Exchange extends Io {
   request: Request;
   site: Site;
   visit: Visit;
+  remote?: RemoteConfig;
 }
 
 /** Where callers reach this site. */

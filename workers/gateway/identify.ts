@@ -20,8 +20,8 @@ export function identify(exchange: Exchange): Caller | Promise<Caller> {
   return token ? identifyAgent(exchange, token) : visitor(exchange);
 }
 
-function visitor({ request }: Exchange): Visitor {
-  return classifyUserAgent(request.headers.get("user-agent"));
+function visitor({ visit }: Exchange): Visitor {
+  return classifyUserAgent(visit.userAgent);
 }
 
 async function identifyAgent(exchange: Exchange, token: string): Promise<Caller> {

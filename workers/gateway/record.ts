@@ -9,7 +9,7 @@ export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((
   const { visit, env } = exchange;
   if (caller.kind === "agent" && !needsStrictAudit(visit, verdict)) tallyCall(exchange, caller.grant, verdict);
   const recent = countTraffic(exchange, caller, verdict);
-  const prints = env.GATEHOUSE_LOG === "decisions";
+  const prints = env.GATEHOUSE_LOG === "decisions" || exchange.site.config.crawlers?.devMode === true;
   if (!recent && !prints) return undefined;
   return (status) => {
     if (recent) recent.status = status;

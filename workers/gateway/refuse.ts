@@ -10,7 +10,7 @@ function challenge({ code, scopes }: Refusal): string {
   return `Bearer ${parameters.join(", ")}`;
 }
 
-export function refusalResponse(refusal: Refusal): Response {
+export function refusalResponse(refusal: Refusal, details?: object): Response {
   const status = REFUSAL_STATUS[refusal.code];
   const headers = new Headers({
     "Cache-Control": "private, no-store",
@@ -20,5 +20,5 @@ export function refusalResponse(refusal: Refusal): Response {
   });
   if (status === 401 || status === 403) headers.set("WWW-Authenticate", challenge(refusal));
   if (status === 503) headers.set("Retry-After", "1");
-  return Response.json({ error: refusal.code, message: refusal.message }, { status, headers });
+  return Response.json({ error: refusal.code, message: refusal.message, ...details }, { status, headers });
 }

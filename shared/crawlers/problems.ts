@@ -1,0 +1,101 @@
+// What is wrong with a `crawlers:` section whose every value, taken alone, is right.
+import type { Finding, KeyPath } from "../config/problems.ts";
+import type { Config } from "../config/schema.ts";
+import { closest } from "../config/suggest.ts";
+import { readPath } from "../routes/spellings.ts";
+import { compileRoutes, matchRoute } from "../routes/table.ts";
+import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
+import { concerns, isAmong } from "./policy.ts";
+import { CRAWLERS } from "./table.ts";
+
+/** A repeated group that itself repeats, which can take exponential time. */
+const NESTED_REPEAT = /\([^()]*[*+}][^()]*\)[*+{]/;
+
+function finding(severity: Finding["severity"], path: KeyPath, message: string, suggestion: string): Finding {
+  return { severity, path: ["crawlers", ...path], message, suggestion };
+}
+
+/** A misspelt name would leave its crawler unrefused, so it is an error. */
+function* unknown(field: "name" | "operator", names: readonly string[] | undefined, path: KeyPath): Iterable<Finding> {
+  const known = [...new Set(CRAWLERS.map((crawler) => crawler[field]))];
+  for (const name of names ?? []) {
+    if (isAmong(known, name)) continue;
+    const near = closest(name, known);
+    const suggestion = near
+      ? `Did you mean "${near}"?`
+      : "Match it with crawlerMatcher.patterns, or by `kind: automated`.";
+    yield finding("error", path, `the crawler table has no ${field} "${name}"`, suggestion);
+  }
+}
+
+function* ruleProblems(rule: CrawlerRuleOptions, index: number): Iterable<Finding> {
+  const at = ["rules", index];
+  const misspelt = [
+    ...unknown("name", rule.name, [...at, "name"]),
+    ...unknown("operator", rule.operator, [...at, "operator"]),
+  ];
+  yield* misspelt;
+
+  const uses = { to: ["rewrite", "redirect"], status: ["redirect"], terms: ["paymentRequired"] };
+  for (const key of ["to", "status", "terms"] as const) {
+    if (rule[key] === undefined || uses[key].includes(rule.action)) continue;
+    yield finding(
+      "error",
+      [...at, key],
+      `"${key}" has no effect with action ${rule.action}`,
+      `Use ${uses[key].join(" or ")}.`,
+    );
+  }
+
+  if (misspelt.length > 0 || !(rule.name || rule.operator || rule.purpose)) return;
+  const meant = CRAWLERS.filter((crawler) => concerns(rule, { ...crawler, kind: "crawler", proof: "claimed" }));
+  if (meant.length === 0) {
+    yield finding("warning", at, `crawlers.rules[${index}] can never match`, "No crawler meets all of its conditions.");
+  } else if (meant.every((crawler) => crawler.userAgentTokens.length === 0)) {
+    const message = `crawlers.rules[${index}] names a token that no request carries`;
+    yield finding("warning", at, message, "It is stated in robots.txt, and cannot be enforced.");
+  }
+}
+
+function* patternProblems(patterns: readonly string[] = []): Iterable<Finding> {
+  for (const [index, pattern] of patterns.entries()) {
+    const at = ["crawlerMatcher", "patterns", index];
+    try {
+      new RegExp(pattern);
+    } catch {
+      yield finding(
+        "error",
+        at,
+        "this pattern is not a regular expression",
+        "Escape ( ) [ ] + and * with a backslash.",
+      );
+    }
+    if (NESTED_REPEAT.test(pattern)) {
+      yield finding(
+        "error",
+        at,
+        "this pattern repeats a repetition, which a long user agent could stall",
+        "Repeat once.",
+      );
+    }
+  }
+}
+
+function* rewriteProblems({ rules }: CrawlerOptions, config: Config): Iterable<Finding> {
+  const routes = compileRoutes(config.routes);
+  for (const [index, { action, to }] of rules.entries()) {
+    if (action !== "rewrite" || !to?.startsWith("/")) continue;
+    if (matchRoute(routes, "GET", readPath(new URL(to, "http://host").pathname)).access === "public") continue;
+    const message = `crawlers.rules[${index}] rewrites to a path that is not public, so it blocks instead`;
+    yield finding("warning", ["rules", index, "to"], message, "Choose a path on a public route.");
+  }
+}
+
+export function* crawlerProblems(config: Config): Iterable<Finding> {
+  const { crawlers } = config;
+  if (!crawlers) return;
+  for (const [index, rule] of crawlers.rules.entries()) yield* ruleProblems(rule, index);
+  yield* unknown("name", crawlers.crawlerMatcher?.names, ["crawlerMatcher", "names"]);
+  yield* patternProblems(crawlers.crawlerMatcher?.patterns);
+  yield* rewriteProblems(crawlers, config);
+}

@@ -1,0 +1,36 @@
+import type { RemoteConfig } from "./policy.ts";
+
+function isHttpUrl(value: unknown): value is string {
+  return typeof value === "string" && /^https?:\/\//i.test(value) && URL.canParse(value);
+}
+
+/** Where a crawler may be sent: a path on this site, or a full address. */
+export function isTarget(value: unknown): value is string {
+  return typeof value === "string" && !/\p{Cc}/u.test(value) && (isHttpUrl(value) || /^\/(?![/\\])/.test(value));
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Throws if any part is wrong, so that half of a bad copy never replaces a good one. */
+export function parseRemoteConfig(text: string): RemoteConfig {
+  let json: unknown;
+  try {
+    json = JSON.parse(text);
+  } catch {
+    throw new Error("it is not JSON");
+  }
+  if (!isObject(json)) throw new Error("it is not a JSON object");
+  if ("error" in json && !json.logEndpoint && !json.redirectMap) throw new Error("it reports an error");
+  const [logEndpoint, map] = [json.logEndpoint || undefined, json.redirectMap ?? {}];
+  if (logEndpoint !== undefined && !isHttpUrl(logEndpoint)) throw new Error("its logEndpoint is not a URL");
+  if (!isObject(map)) throw new Error("its redirectMap is not an object");
+
+  const redirectMap: Record<string, string> = {};
+  for (const [path, target] of Object.entries(map)) {
+    if (!path.startsWith("/") || !isTarget(target)) throw new Error("its redirectMap must map paths to paths or URLs");
+    redirectMap[path] = target;
+  }
+  return { logEndpoint, redirectMap };
+}

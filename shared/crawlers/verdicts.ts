@@ -1,0 +1,127 @@
+// The crawler half of the decision function.
+import type { Caller } from "../caller.ts";
+import type { Pattern } from "../routes/pattern.ts";
+import { type Path, readPath } from "../routes/spellings.ts";
+import { matchRoute, type Route } from "../routes/table.ts";
+import type { SiteFile, Verdict } from "../verdict.ts";
+import type { Visit } from "../visit.ts";
+import { type CrawlerPolicy, type CrawlerRule, concerns, meetsMatcher, type RemoteConfig } from "./policy.ts";
+
+const PREFIX_RULE = "crawlers.blockPrefixes";
+
+interface Question {
+  crawlers: CrawlerPolicy;
+  routes: readonly Route[];
+  visit: Visit;
+  caller: Caller;
+  remote?: RemoteConfig;
+}
+
+/** The file that Gatehouse itself serves at this address, if any. */
+export function siteFileAt({ options }: CrawlerPolicy, { method, pathname }: Visit): SiteFile | undefined {
+  if (method !== "GET" && method !== "HEAD") return undefined;
+  if (pathname === "/robots.txt") return "robots";
+  if (pathname === "/llms.txt" && options.llmsTxt) return "llms";
+  return /^\/sitemap(?:-gatehouse-[1-9]\d*)?\.xml$/.test(pathname) ? "sitemap" : undefined;
+}
+
+/** Where no routes refuse dot segments, a path also counts as what they resolve to. */
+function fitsLoosely(patterns: readonly Pattern[], { readings, flaw }: Path): boolean {
+  const resolved = flaw ? readings.flatMap((one) => readPath(new URL(`http://host${one}`).pathname).readings) : [];
+  return patterns.some(({ fitsReading }) => readings.some(fitsReading) || resolved.some(fitsReading));
+}
+
+/** A loose spelling may bring a request under a refusal, but never under an exception. */
+function covers({ patterns, action }: CrawlerRule, path: Path): boolean {
+  if (!patterns) return true;
+  if (action !== "allow") return fitsLoosely(patterns, path);
+  return !path.flaw && patterns.some((one) => one.fitsExactly(path.exact) && path.readings.every(one.fitsReading));
+}
+
+/** Whether a path is under `blockPrefixes`. */
+export function isUnderPrefix({ prefixes }: CrawlerPolicy, path: Path): boolean {
+  return fitsLoosely(prefixes, path);
+}
+
+/** Certificate validation and discovery must work for everyone. */
+function isPlumbing({ exact, flaw }: Path): boolean {
+  return !flaw && exact.startsWith("/.well-known/");
+}
+
+/** The rule that applies. The middleware's options act as one more rule, after the others. */
+function ruleFor({ crawlers, visit, caller }: Question, path: Path): CrawlerRule | undefined {
+  if (isPlumbing(path)) return undefined;
+  const rule = crawlers.rules.find((one) => concerns(one, caller) && covers(one, path));
+  if (rule || !isUnderPrefix(crawlers, path) || !meetsMatcher(crawlers, caller, visit.userAgent)) return rule;
+  return { rule: PREFIX_RULE, action: crawlers.options.respondWith };
+}
+
+/** People write a map's keys with "é"; requests carry "%C3%A9". */
+function mapped(map: Readonly<Record<string, string>> | undefined, pathname: string): string | undefined {
+  try {
+    return map?.[pathname] ?? map?.[decodeURI(pathname)];
+  } catch {
+    return undefined;
+  }
+}
+
+function targetFor({ crawlers: { options }, visit, remote }: Question, rule: CrawlerRule, pathname: string): URL {
+  const written = rule.to ?? mapped(remote?.redirectMap, pathname) ?? mapped(options.llmRedirectMap, pathname);
+  return new URL(written ?? options.redirectTo, visit.origin);
+}
+
+/** Whether the caller would be sent on again from `target`. */
+function redirectsOnward(question: Question, target: URL): boolean {
+  const rule = ruleFor(question, readPath(target.pathname));
+  return rule?.action === "redirect" && targetFor(question, rule, target.pathname).pathname !== target.pathname;
+}
+
+function divert(question: Question, crawlerRule: CrawlerRule): Verdict {
+  const { crawlers, routes, visit, remote } = question;
+  const { originalPathParam, redirectStatus } = crawlers.options;
+  const { rule, action, status = redirectStatus } = crawlerRule;
+  const url = targetFor(question, crawlerRule, visit.pathname);
+  const onSite = url.host === new URL(visit.origin).host;
+  if (onSite && url.pathname === visit.pathname) return { action: "allow", rule };
+
+  if (originalPathParam !== false) {
+    const carried = new URLSearchParams([[originalPathParam, visit.pathname + visit.search]]);
+    url.search += `${url.search ? "&" : ""}${carried}`;
+  }
+  if (!onSite) {
+    // Another host is fetched only if the configuration file itself names it.
+    const fromRemote = !crawlerRule.to && mapped(remote?.redirectMap, visit.pathname) !== undefined;
+    const target = url.href;
+    return action === "rewrite" && !fromRemote
+      ? { action, rule, target }
+      : { action: "redirect", rule, target, status };
+  }
+  const target = url.pathname + url.search;
+  if (action === "redirect" && !redirectsOnward(question, url)) return { action, rule, target, status };
+  // A rewrite reaches the origin with our secret headers, so it goes only where anyone may.
+  const route = matchRoute(routes, visit.method, readPath(url.pathname));
+  return route.access === "public" ? { action: "rewrite", rule, target } : { action: "block", rule };
+}
+
+function enforce(question: Question): Verdict | undefined {
+  const { crawlers, visit, caller } = question;
+  const { options } = crawlers;
+  const found = ruleFor(question, visit.path);
+  if (!found) {
+    const hidden = options.nonCrawlerStrategy === "block" && caller.kind !== "agent" && !isPlumbing(visit.path);
+    if (!hidden || !isUnderPrefix(crawlers, visit.path)) return undefined;
+    const refusal = { code: "ROUTE_NOT_FOUND", message: "There is nothing at this path." } as const;
+    return { action: "refuse", rule: "crawlers.nonCrawlerStrategy", refusal };
+  }
+  const { action, rule } = found;
+  if (action === "allow" || action === "block") return { action, rule };
+  if (action === "paymentRequired") return { action, rule, terms: { ...options.terms, ...found.terms } };
+  return divert(question, found);
+}
+
+/** What the crawler options say of a request that its route lets through. Undefined if they say nothing. */
+export function decideCrawler(question: Question): Verdict | undefined {
+  const verdict = enforce(question);
+  if (!verdict || verdict.action === "allow" || question.crawlers.options.mode === "enforce") return verdict;
+  return { action: "allow", rule: verdict.rule, monitored: verdict };
+}

@@ -1,0 +1,59 @@
+// One call to the operator's collector for each visit, after the response.
+
+import type { Caller } from "../../../shared/caller.ts";
+import { isLogged, type LoggedVisit, logPayload } from "../../../shared/crawlers/log-payload.ts";
+import type { Verdict } from "../../../shared/verdict.ts";
+import { SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { countLoss } from "../../traffic/buffer.ts";
+import type { Exchange } from "../exchange.ts";
+
+/** A collector that hangs may hold this many of an isolate's calls. Further visits are counted as lost. */
+const MAX_IN_FLIGHT = 200;
+
+/** In the order they began. A call whose invocation was cancelled never leaves, so each has a time. */
+const inFlight = new Set<{ until: number }>();
+
+function hasRoom(): boolean {
+  for (const call of inFlight) {
+    if (call.until > Date.now()) break;
+    inFlight.delete(call);
+  }
+  return inFlight.size < MAX_IN_FLIGHT;
+}
+
+async function send(url: URL, method: string, payload: Record<string, unknown>): Promise<void> {
+  const call = { until: Date.now() + SOURCE_TIMEOUT_MS };
+  inFlight.add(call);
+  try {
+    const json = JSON.stringify(payload);
+    const hasBody = method !== "GET" && method !== "HEAD";
+    if (!hasBody) url.searchParams.set("payload", json);
+    const response = await fetch(url, {
+      method,
+      headers: { "Content-Type": "application/json" },
+      body: hasBody ? json : null,
+      redirect: "manual",
+      signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
+    });
+    await response.body?.cancel();
+    if (!response.ok) countLoss("collector", 1);
+  } catch {
+    countLoss("collector", 1);
+  } finally {
+    inFlight.delete(call);
+  }
+}
+
+export function reportVisit(exchange: Exchange, caller: Caller, verdict: Verdict, notes?: LoggedVisit["notes"]): void {
+  const { site, visit, request, remote } = exchange;
+  const { crawlers } = site.policy;
+  const endpoint = remote?.logEndpoint ?? crawlers?.options.logEndpoint;
+  const url = endpoint && URL.parse(endpoint);
+  // A collector behind this gateway would be told of its own calls without end.
+  if (!crawlers || !url || (url.pathname === visit.pathname && visit.userAgent === "")) return;
+
+  const logged = { visit, headers: request.headers, place: { ...request.cf } as object, caller, verdict, notes };
+  if (!isLogged(crawlers, logged)) return;
+  if (hasRoom()) exchange.waitUntil(send(url, crawlers.options.logMethod, logPayload(crawlers, logged, Date.now())));
+  else countLoss("collector", 1);
+}

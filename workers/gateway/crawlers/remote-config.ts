@@ -1,0 +1,36 @@
+import type { RemoteConfig } from "../../../shared/crawlers/policy.ts";
+import { parseRemoteConfig } from "../../../shared/crawlers/remote-config.ts";
+import type { Io } from "../../env.ts";
+import { readText } from "../../lib/bodies.ts";
+import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { perIsolate, siteOf } from "../../site.ts";
+
+const MAX_BYTES = 8 * 1024 * 1024;
+
+const copyOf = perIsolate((env): Copy<RemoteConfig> | undefined => {
+  const options = siteOf(env).config.crawlers;
+  const url = options?.remoteConfigUrl;
+  if (!url) return undefined;
+  return new Copy({
+    name: "remoteConfigUrl",
+    id: url,
+    ttlMs: options.remoteConfigTtlMs,
+    parse: parseRemoteConfig,
+    async load() {
+      // A redirect would carry the headers, which may be secret, to another host.
+      const response = await fetch(url, {
+        headers: options.remoteConfigHeaders,
+        redirect: "manual",
+        cache: "no-store",
+        signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
+      });
+      if (!response.ok) throw new Error(`it answered ${response.status}`);
+      return readText(response, MAX_BYTES);
+    },
+  });
+});
+
+/** The last good copy. It never waits, so until an isolate has one the local values hold. */
+export function remoteConfigOf(io: Io): RemoteConfig | undefined {
+  return copyOf(io.env)?.peek(io);
+}

@@ -1,0 +1,47 @@
+// What a caller that the crawler rules turn away is sent. None of it is HTML, which a program would save as the page.
+import type { Caller } from "../../../shared/caller.ts";
+import type { Terms } from "../../../shared/crawlers/options.ts";
+import { makePrivate } from "../../../shared/proxy-headers.ts";
+import { withDeadline } from "../../lib/deadline.ts";
+import { type Exchange, publicOrigin } from "../exchange.ts";
+import { failureResponse, forward } from "../proxy/forward.ts";
+import { refusalResponse } from "../refuse.ts";
+
+export function blockResponse(): Response {
+  return refusalResponse({
+    code: "CRAWLER_BLOCKED",
+    message: "The site's owner does not allow this. See /robots.txt.",
+  });
+}
+
+export function paymentResponse(terms: Terms): Response {
+  const message = terms.message ?? "The site's owner asks to be paid for this content.";
+  const response = refusalResponse({ code: "PAYMENT_REQUIRED", message }, { terms });
+  if (terms.price) response.headers.set("crawler-price", terms.price);
+  return response;
+}
+
+export function redirectResponse(exchange: Exchange, target: string, status: number): Response {
+  const location = target.startsWith("/") ? publicOrigin(exchange) + target : target;
+  return new Response(null, { status, headers: { Location: location, "Cache-Control": "private, no-store" } });
+}
+
+/** Other content at the same address. Another host gets none of the caller's credentials, and none of ours. */
+export async function rewriteResponse(exchange: Exchange, caller: Caller, target: string): Promise<Response> {
+  if (target.startsWith("/")) return forward(exchange, caller, target);
+  const { visit, request, site } = exchange;
+  const headers = { Accept: request.headers.get("accept") ?? "*/*", "User-Agent": "Gatehouse" };
+  const method = visit.method === "HEAD" ? "HEAD" : "GET";
+  try {
+    const answer = await withDeadline(
+      fetch(target, { method, headers, redirect: "manual" }),
+      site.config.upstreamTimeoutMs,
+    );
+    const response = new Response(answer.body, answer);
+    response.headers.delete("Set-Cookie");
+    makePrivate(response.headers);
+    return response;
+  } catch (error) {
+    return failureResponse(error);
+  }
+}
