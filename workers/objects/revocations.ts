@@ -9,8 +9,6 @@ const CLOCK_MARGIN_MS = 25;
 /** Rows outlast their tokens by this much, for verifiers whose clocks are behind. */
 const KEEP_AFTER_EXPIRY_MS = 86_400_000;
 
-export const ALL_SHARDS: readonly string[] = Array.from({ length: SHARD_COUNT }, (_, shard) => String(shard));
-
 /** A whole delegation tree lives in one shard, so one call answers for a token and everything above it. */
 export function shardOf(rootGrantId: string): string {
   return String(Number.parseInt(sha256Hex(rootGrantId).slice(0, 4), 16) % SHARD_COUNT);

@@ -32,7 +32,7 @@ export function presentAccount(account: Account): z.infer<typeof accountSchema> 
   return { developerId: id, name, email, mode, plan, firstParty, createdAt };
 }
 
-export function newApiKey(mode: Account["mode"]): string {
+function newApiKey(mode: Account["mode"]): string {
   return newSecret(mode === "sandbox" ? "gx_test_" : "gx_live_");
 }
 

@@ -21,7 +21,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
 }
 
 /** Checks input against a schema. The error names each field at fault and never repeats its value. */
-export function validate<T>(schema: z.ZodType<T>, input: unknown): T {
+function validate<T>(schema: z.ZodType<T>, input: unknown): T {
   const result = schema.safeParse(input, { error: wording });
   if (result.success) return result.data;
   const faults = result.error.issues
@@ -36,7 +36,7 @@ function isTooDeep(value: unknown, room: number): boolean {
 }
 
 /** The body as text, within the size limit. */
-export async function readBodyText(request: Request): Promise<string> {
+async function readBodyText(request: Request): Promise<string> {
   try {
     return new TextDecoder("utf-8", { fatal: true, ignoreBOM: false }).decode(await readBytes(request, MAX_BODY_BYTES));
   } catch (error) {

@@ -27,7 +27,7 @@ interface Issue {
   change: Required<Omit<Change, "requires">>;
 }
 
-export function lineageOf({ rootId, handles }: GrantRow): Lineage {
+function lineageOf({ rootId, handles }: GrantRow): Lineage {
   return { root: rootId, handles };
 }
 
