@@ -44,7 +44,10 @@ export async function verifyGrantToken(token: string, keys: JWTVerifyGetKey): Pr
     if (error instanceof errors.JWTClaimValidationFailed) {
       return { ok: false, refusal: invalidToken(`has an unacceptable "${error.claim}" claim`) };
     }
-    return { ok: false, refusal: invalidToken("does not carry a valid RS256 signature") };
+    // A server may replace its key and keep the key's id.
+    const unknownKey =
+      error instanceof errors.JWSSignatureVerificationFailed || error instanceof errors.JWKSMultipleMatchingKeys;
+    return { ok: false, refusal: invalidToken("does not carry a valid RS256 signature"), unknownKey };
   }
 }
 

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bodyOf, expectChainToHold } from "../support/api.ts";
+import { setFaults, withFaults } from "../support/faults.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { callsIn, expectRefusal, ROUTES, SOON, times, withClaims } from "../support/protected.ts";
 import { newSigningKey, startOutsideIssuer, startServer } from "../support/servers.ts";
@@ -152,6 +153,40 @@ describe("with issuer, developers and audience", () => {
   test("our own tokens answer to audience, but not to developers", async () => {
     expect(await statusOf((await gatehouse.api.newGrant({ audience: "calendar" })).grantToken)).toBe(200);
     await refused((await gatehouse.api.newGrant()).grantToken);
+  });
+});
+
+describe("as time goes by", () => {
+  runWith(() => ({}), { script: withFaults });
+  let clockAheadMs = 0;
+  function pass(ms) {
+    clockAheadMs += ms;
+    return setFaults(gatehouse.url, { clockAheadMs });
+  }
+
+  test("a new key under the old key id works at once", async () => {
+    expect(await statusOf(await issuer.mint())).toBe(200);
+    issuer.keys = [await newSigningKey(issuer.keys[0].kid)];
+    expect(await statusOf(await issuer.mint())).toBe(200);
+  });
+
+  test("after two idle minutes, a key withdrawn meanwhile admits nothing", async () => {
+    const token = await issuer.mint();
+    expect(await statusOf(token)).toBe(200);
+    issuer.keys = [await newSigningKey("next")];
+    await pass(121_000);
+    await refused(token);
+  });
+
+  test("a stale key set serves on through an outage", async () => {
+    const token = await issuer.mint();
+    await expect.poll(() => statusOf(token), SOON).toBe(200);
+    issuer.failWith = 500;
+    const fetches = asked("jwks.json").length;
+    await pass(600_000);
+    expect(await statusOf(token)).toBe(200);
+    expect(await statusOf(await issuer.mint())).toBe(200);
+    expect(asked("jwks.json").length).toBeGreaterThan(fetches);
   });
 });
 

@@ -13,6 +13,9 @@ function wrapWithFaults(worker) {
   let faults = {};
   let wrapped;
 
+  const now = Date.now;
+  Date.now = () => now() + (faults.clockAheadMs ?? 0);
+
   // These methods build a call; every other one makes it.
   const building = ["prepare", "bind", "getByName"];
   const broken = (name, hangs) => new Proxy({}, {
@@ -55,6 +58,7 @@ export function withFaults(bundle) {
 
 /**
  * Replaces the faults of the instance at `url`. Stores in `down` fail at once and those in `hung` after 20 s.
+ * `clockAheadMs` stands for time gone by.
  * `unset` removes secrets or configuration keys for good, and must come before the instance's first request.
  */
 export async function setFaults(url, faults = {}) {

@@ -10,7 +10,7 @@ const MAX_KEY_SET_BYTES = 256 * 1024;
 
 export interface KeySet {
   copy: Copy<JWTVerifyGetKey>;
-  /** The least time between two reloads caused by a key id that the copy lacks. */
+  /** The least time between two reloads caused by a signature that the copy cannot verify. */
   cooldownMs: number;
 }
 

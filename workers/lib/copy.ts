@@ -42,10 +42,15 @@ export class Copy<T> {
     return this.#held?.value;
   }
 
-  /** Waits for the source if nothing is held, or if it has not been asked for twice its lifetime. */
+  /** Whether the source has not been asked for twice the copy's lifetime. */
+  get isOverdue(): boolean {
+    return Date.now() >= this.#staleAt + this.#source.ttlMs;
+  }
+
+  /** Waits for the source if nothing is held, or if the copy is overdue. */
   async get(io: Io): Promise<T | undefined> {
     this.peek(io);
-    if (!this.#held || Date.now() >= this.#staleAt + this.#source.ttlMs) await this.#loaded();
+    if (!this.#held || this.isOverdue) await this.#loaded();
     return this.#held?.value;
   }
 
