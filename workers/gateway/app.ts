@@ -53,7 +53,7 @@ function answer(exchange: Exchange, caller: Caller, verdict: Verdict): Response 
 async function serve(exchange: Exchange, caller: Caller, verdict: Verdict & { action: "serve" }): Promise<Response> {
   const { crawlers } = exchange.site.policy;
   if (!crawlers) throw new Error("a site file was asked for with no crawler options");
-  const { serveSiteFile } = await import("./crawlers/site-files.ts").catch((e) => Promise.reject(e));
+  const { serveSiteFile } = await import("./crawlers/site-files.ts");
   const { response, ...notes } = await serveSiteFile(exchange, caller, verdict.file, crawlers, exchange.remote);
   reportVisit(exchange, caller, verdict, notes);
   return response;

@@ -1,0 +1,78 @@
+// Reading robots.txt (RFC 9309).
+
+export interface RobotsRule {
+  allow: boolean;
+  path: string;
+}
+
+export interface RobotsGroup {
+  /** The token as it was first written. */
+  agent: string;
+  rules: RobotsRule[];
+  /** Such as Crawl-delay. */
+  records: string[];
+  /** False if some parsers would see no group here and apply `*`. */
+  standsAlone: boolean;
+}
+
+export interface RobotsFile {
+  /** By `agentKey`. Groups that name one token are combined (§2.2.1). */
+  groups: Map<string, RobotsGroup>;
+  /** Records that belong to no group, such as Sitemap. */
+  records: string[];
+}
+
+/** Tokens match in any case, and without a version. */
+export function agentKey(token: string): string {
+  return token.toLowerCase().replace(/\/.*/, "").trim();
+}
+
+export function parseRobots(text: string): RobotsFile {
+  const file: RobotsFile = { groups: new Map(), records: [] };
+  let current = new Set<RobotsGroup>();
+  // Agents parted from the next ones by a line that is no rule. The RFC keeps them in the group and many parsers
+  // do not, so they take its Disallows alone, which loosens neither reading.
+  let parted = new Set<RobotsGroup>();
+  let last: "agent" | "rule" | "record" = "agent";
+
+  for (const written of text.split(/\r\n?|\n/)) {
+    const line = written.replace(/#.*/, "").trim();
+    const colon = line.indexOf(":");
+    if (colon < 1) continue;
+    const [field, value] = [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim()];
+
+    if (field === "user-agent") {
+      if (last === "rule") parted = new Set();
+      if (last === "record") for (const group of current) parted.add(group);
+      if (last !== "agent") current = new Set();
+      last = "agent";
+      if (agentKey(value) === "") continue;
+      const group = file.groups.get(agentKey(value)) ?? { agent: value, rules: [], records: [], standsAlone: false };
+      file.groups.set(agentKey(value), group);
+      current.add(group);
+    } else if (field === "allow" || field === "disallow") {
+      last = "rule";
+      const rule = { allow: field === "allow", path: value };
+      for (const group of current) group.standsAlone = true;
+      if (value === "") continue;
+      for (const group of rule.allow ? current : new Set([...current, ...parted])) group.rules.push(rule);
+    } else {
+      if (last === "agent") last = "record";
+      if (current.size === 0 || ["sitemap", "host", "license"].includes(field)) file.records.push(line);
+      else for (const group of current) group.records.push(line);
+      if (field === "crawl-delay") for (const group of current) group.standsAlone = true;
+    }
+  }
+  return file;
+}
+
+/** What the file says to one crawler. A named group inherits nothing from `*`. */
+export function groupFor({ groups }: RobotsFile, token: string): Pick<RobotsGroup, "rules" | "records"> {
+  const named = groups.get(agentKey(token));
+  if (named?.standsAlone) return named;
+  const inherited = agentKey(token) === "*" ? undefined : groups.get("*");
+  return {
+    rules: [...(inherited?.rules ?? []), ...(named?.rules ?? [])],
+    records: [...(inherited?.records ?? []), ...(named?.records ?? [])],
+  };
+}

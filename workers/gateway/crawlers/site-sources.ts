@@ -1,0 +1,90 @@
+// The origin's robots.txt and the remote sitemap. Each is asked on every request, with the last good copy behind it.
+import { BoundedMap } from "../../../shared/bounded-map.ts";
+import type { CrawlerOptions } from "../../../shared/crawlers/options.ts";
+import { isSitemap } from "../../../shared/crawlers/sitemap.ts";
+import { readPath } from "../../../shared/routes/spellings.ts";
+import { matchRoute } from "../../../shared/routes/table.ts";
+import { readText } from "../../lib/bodies.ts";
+import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { type Exchange, publicOrigin } from "../exchange.ts";
+import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
+
+/** Marks these fetches, so that one that comes back to the gateway ends there. */
+export const OWN_FETCH = "X-Gatehouse-Fetch";
+
+/** RFC 9309 §2.3.1.2. */
+const MAX_REDIRECTS = 5;
+const MAX_ROBOTS_BYTES = 2 * 1024 * 1024;
+const MAX_SITEMAP_BYTES = 10 * 1024 * 1024;
+
+const sources = new BoundedMap<string, { copy: Copy<string>; load(): Promise<string> }>(4);
+
+/** `load` is given anew each time, since it speaks for the current visitor. */
+function latestGood(
+  exchange: Exchange,
+  name: string,
+  id: string,
+  load: () => Promise<string>,
+): Promise<string | undefined> {
+  const source: { copy: Copy<string>; load(): Promise<string> } = sources.get(id) ?? {
+    copy: new Copy({ name, id, ttlMs: 0, load: () => source.load(), parse: (text) => text }),
+    load,
+  };
+  source.load = load;
+  sources.set(id, source);
+  return source.copy.get(exchange);
+}
+
+/** The secret headers go only to the origin, and only for a path that anyone may read. */
+function headersFor(exchange: Exchange, url: string): Headers {
+  const headers = new Headers({ [OWN_FETCH]: "1", "User-Agent": "Gatehouse", "X-Gatehouse-Caller": "automated" });
+  const root = originUrl(exchange, "/");
+  if (!root || !url.startsWith(root)) return headers;
+  const path = readPath(url.slice(root.length - 1).replace(/[?#].*/s, ""));
+  if (matchRoute(exchange.site.policy.routes, "GET", path).access === "public")
+    setUpstreamHeaders(headers, exchange.site);
+  return headers;
+}
+
+async function loadRobots(exchange: Exchange, firstUrl: string): Promise<string> {
+  const signal = AbortSignal.timeout(SOURCE_TIMEOUT_MS);
+  let url = firstUrl;
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const response = await fetch(url, { headers: headersFor(exchange, url), redirect: "manual", signal });
+    const { status, headers } = response;
+    if (response.ok) {
+      const text = await readText(response, MAX_ROBOTS_BYTES);
+      // A site that answers every path with its home page has no robots.txt.
+      return text.trimStart().startsWith("<") ? "" : text;
+    }
+    await response.body?.cancel();
+    const location = headers.get("location");
+    if (status >= 500 || status === 429) throw new Error(`it answered ${status}`);
+    if (status >= 400 || !location) return "";
+    url = new URL(location, url).href;
+  }
+  throw new Error("it redirects too often");
+}
+
+/** Empty if the origin has none, or if routes keep it from the public. Undefined if it cannot be known. */
+export async function originRobots(exchange: Exchange): Promise<string | undefined> {
+  const url = originUrl(exchange, "/robots.txt");
+  if (!url || exchange.visit.route.access !== "public") return "";
+  return latestGood(exchange, "the origin's robots.txt", url, () => loadRobots(exchange, url));
+}
+
+export function remoteSitemap(exchange: Exchange, url: string, options: CrawlerOptions): Promise<string | undefined> {
+  const { host } = new URL(publicOrigin(exchange));
+  return latestGood(exchange, "remoteSitemapUrl", `${host} ${url}`, async () => {
+    const headers = new Headers(options.remoteSitemapHeaders);
+    // A Worker cannot set Host, which follows the URL.
+    headers.set("X-Forwarded-Host", host);
+    headers.set("User-Agent", exchange.visit.userAgent);
+    headers.set(OWN_FETCH, "1");
+    const response = await fetch(url, { headers, redirect: "manual", signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS) });
+    if (!response.ok) throw new Error(`it answered ${response.status}`);
+    const text = await readText(response, MAX_SITEMAP_BYTES);
+    if (!isSitemap(text)) throw new Error("it is not a sitemap");
+    return text;
+  });
+}
