@@ -8,6 +8,7 @@ const SHARED_CACHE = "public, s-maxage=300, stale-while-revalidate=86400";
 
 const headerValue = literal.refine((value) => /^[\x20-\x7e]+$/.test(value), "must be printable ASCII on one line");
 const line = literal.refine((value) => !/[\r\n]/.test(value), "must be one line");
+const sitePath = line.refine((value) => value.startsWith("/"), 'must start with "/"');
 const robotsPath = line.refine((value) => /^[/*]/.test(value), 'must start with "/" or "*"');
 
 const target = line.refine(isTarget, 'must be a path that starts with "/", or a full http:// or https:// address');
@@ -57,7 +58,7 @@ export const crawlersSchema = z.strictObject({
     })
     .optional(),
 
-  llmSitemapPaths: listOf(path, { mayBeEmpty: true }).default(["/"]),
+  llmSitemapPaths: listOf(sitePath, { mayBeEmpty: true }).default(["/"]),
   llmRedirectMap: z.record(z.string().startsWith("/", 'must start with "/"'), target).optional(),
   disallowInRobots: listOf(robotsPath, { mayBeEmpty: true }).optional(),
   extraRobotsLines: listOf(line, { mayBeEmpty: true }).default([]),

@@ -47,8 +47,6 @@ export function buildSitemap(origin: string, paths: readonly string[], part?: nu
 
 /** Whether text from elsewhere is a whole sitemap, and not an error page or half of one. */
 export function isSitemap(text: string): boolean {
-  return (
-    /<(?:\w+:)?(?:urlset|sitemapindex)\b/.test(text.slice(0, 4096)) &&
-    /(?:urlset|sitemapindex)\s*>|\/>\s*$/.test(text.slice(-1024))
-  );
+  const [, root, selfClosing] = /<((?:\w+:)?(?:urlset|sitemapindex))\b[^>]*?(\/)?>/.exec(text.slice(0, 4096)) ?? [];
+  return root !== undefined && (selfClosing !== undefined || text.slice(-1024).includes(`</${root}>`));
 }
