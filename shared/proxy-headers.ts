@@ -34,6 +34,14 @@ export function callerHeaders(sent: Headers, reserved: ReadonlySet<string>, guar
   return headers;
 }
 
+/** The headers of a response that were meant for this hop alone. The runtime drops the standard ones itself. */
+export function hopHeaders(headers: Headers): string[] {
+  const named = headers.get("connection")?.match(/[\w-]+/g) ?? [];
+  return [...named, "proxy-authenticate"].filter(
+    (name) => !/^(?:keep-alive|upgrade)$/i.test(name) && headers.has(name),
+  );
+}
+
 function dropOwnCookies(headers: Headers): void {
   const cookies = headers.get("cookie");
   if (!cookies?.includes("gatehouse_")) return;

@@ -1,5 +1,5 @@
 import type { Caller } from "../../../shared/caller.ts";
-import { makePrivate, publicLocation } from "../../../shared/proxy-headers.ts";
+import { hopHeaders, makePrivate, publicLocation } from "../../../shared/proxy-headers.ts";
 import { DeadlineError } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import { type Exchange, publicOrigin } from "../exchange.ts";
@@ -27,9 +27,11 @@ export async function forward(exchange: Exchange, caller: Caller, rewrite?: stri
   }
 
   if (visit.preflight) return headersOnly(exchange, answer);
-  if (!isProtected && rewrite === undefined && !namesALocation(answer)) return answer;
+  const hop = hopHeaders(answer.headers);
+  if (!isProtected && rewrite === undefined && hop.length === 0 && !namesALocation(answer)) return answer;
 
   const response = isProtected ? watched(exchange, answer) : new Response(answer.body, answer);
+  for (const name of hop) response.headers.delete(name);
   mapLocations(exchange, response.headers);
   if (isProtected || rewrite !== undefined) makePrivate(response.headers);
   return response;
@@ -61,7 +63,8 @@ function mapLocations(exchange: Exchange, headers: Headers): void {
 async function headersOnly(exchange: Exchange, answer: Response): Promise<Response> {
   await answer.body?.cancel();
   const headers = new Headers(answer.headers);
-  for (const name of ["content-length", "content-encoding", "transfer-encoding"]) headers.delete(name);
+  for (const name of ["content-length", "content-encoding", "transfer-encoding", ...hopHeaders(headers)])
+    headers.delete(name);
   mapLocations(exchange, headers);
   return new Response(null, { status: answer.status, headers });
 }

@@ -1,0 +1,103 @@
+import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { Readable } from "node:stream";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { WebSocket, WebSocketServer } from "ws";
+import { startGatehouse } from "../support/gatehouse.ts";
+import { open } from "../support/http.ts";
+import { startServer } from "../support/servers.ts";
+
+const MB = 1024 * 1024;
+let origin;
+let gate;
+let token;
+
+beforeAll(async () => {
+  origin = await startServer(undefined, { buffer: false });
+  new WebSocketServer({ server: origin.server }).on("connection", (socket) =>
+    socket.on("message", (data) => socket.send(data)),
+  );
+  const routes = [
+    { path: "/api/**", requiredScopes: ["calendar:read"] },
+    { path: "/**", public: true },
+  ];
+  gate = await startGatehouse({ upstream: origin.url, routes });
+  token = (await gate.api.newGrant()).grantToken;
+});
+afterAll(() => Promise.all([gate?.stop(), origin.stop()]));
+
+async function openEvents(path, token) {
+  const state = { originClosed: false };
+  origin.handler = (_, response) => {
+    response.writeHead(200, { "content-type": "text/event-stream" });
+    const timer = setInterval(() => response.write("data: tick\n\n"), 50);
+    response.on("close", () => {
+      clearInterval(timer);
+      state.originClosed = true;
+    });
+  };
+  const events = await open(gate.url, path, { token });
+  expect(String(await once(events, "data"))).toContain("data: tick");
+  return Object.assign(state, { events });
+}
+
+async function openSocket(path, token) {
+  const socket = new WebSocket(gate.url + path, { headers: { authorization: `Bearer ${token}` } });
+  await once(socket, "open");
+  socket.send(Buffer.of(0, 255));
+  expect((await once(socket, "message"))[0]).toEqual(Buffer.of(0, 255));
+  return socket;
+}
+
+function residentMb() {
+  const children = execFileSync("ps", ["-A", "-o", "ppid=,rss=,comm="], { encoding: "utf8" });
+  return Number(new RegExp(`^ *${process.pid} +(\\d+) .*workerd`, "m").exec(children)[1]) / 1024;
+}
+
+describe.each(["/page", "/api/x"])("on %s", (path) => {
+  test("events flow until the caller hangs up, which the origin sees", async () => {
+    const stream = await openEvents(path, token);
+    stream.events.destroy();
+    await expect.poll(() => stream.originClosed, { timeout: 8000 }).toBe(true);
+  });
+
+  test("a WebSocket carries messages and a close code", async () => {
+    const socket = await openSocket(path, token);
+    socket.close(4000);
+    expect((await once(socket, "close"))[0]).toBe(4000);
+  });
+
+  test("200 MB goes each way without being held", async ({ annotate }) => {
+    const before = residentMb();
+    let peak = before;
+    const large = () => Readable.from(Array(200).fill(Buffer.alloc(MB)));
+    async function count(stream) {
+      let [size, sampled] = [0, 0];
+      for await (const chunk of stream) {
+        size += chunk.length;
+        if (size - sampled >= 20 * MB) [sampled, peak] = [size, Math.max(peak, residentMb())];
+      }
+      return size;
+    }
+    let uploaded;
+    origin.handler = async (_, response, request) => {
+      uploaded = await count(request);
+      large().pipe(response);
+    };
+    const downloaded = await count(await open(gate.url, path, { method: "POST", token, body: large() }));
+    expect([uploaded, downloaded]).toEqual([200 * MB, 200 * MB]);
+    await annotate(`workerd grew by ${(peak - before).toFixed(1)} MB`);
+    expect(peak - before).toBeLessThan(50);
+  });
+});
+
+test("revocation closes open streams and sockets", async () => {
+  const { grantId, grantToken } = await gate.api.newGrant();
+  const stream = await openEvents("/api/x", grantToken);
+  const closed = once(await openSocket("/api/x", grantToken), "close");
+  expect((await gate.api.delete(`/v1/grants/${grantId}`)).status).toBe(204);
+  const revokedAt = Date.now();
+  await expect.poll(() => stream.events.destroyed && stream.originClosed, { timeout: 6000 }).toBe(true);
+  expect((await closed)[0]).toBe(1008);
+  expect(Date.now() - revokedAt).toBeLessThan(6000);
+});
