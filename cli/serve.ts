@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { loadConfigFile } from "./config-file.ts";
 import { type Addresses, type LocalGatehouse, startLocal } from "./runtime/local.ts";
+import { shieldWorkerdFromTerminal } from "./runtime/shield.ts";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 const STOP_TIMEOUT_MS = 5000;
@@ -18,6 +19,7 @@ export async function startServing(options: ServeOptions): Promise<Addresses> {
   for (const warning of warnings) console.error(warning);
   if (!config.upstream) console.error("No `upstream` is set and there is no zone here, so forwarded requests get 502.");
 
+  shieldWorkerdFromTerminal();
   const {
     miniflare: _miniflare,
     stop,
@@ -47,7 +49,7 @@ function stopWhenAsked(stop: LocalGatehouse["stop"]): void {
     // Miniflare's own handlers would exit at once, before the buffers are written.
     process.removeAllListeners(signal).on(signal, stopAndExit);
   }
-  // npm runs scripts through a shell, which dies of a signal without passing it on.
+  // npm, or a shell that it started, may die without passing a signal on.
   const parent = process.ppid;
   if (process.env.npm_lifecycle_event) setInterval(() => process.ppid !== parent && stopAndExit(), 200);
 }
