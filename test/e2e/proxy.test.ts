@@ -339,3 +339,9 @@ test("with no upstream, the answer names the setting", async () => {
   expectRefusal(response, 502, "UPSTREAM_ERROR");
   expect(response.json.message).toContain("`upstream`");
 });
+
+test("the runtime re-encodes an apostrophe in a query and refuses a raw double quote", async () => {
+  expect(await gate.send('/page?a="')).toMatchObject({ status: 400, text: "invalid URI" });
+  expect(origin.seen).toEqual([]);
+  expect((await gate.send("/page?a='")).json.url).toBe("/page?a=%27");
+});
