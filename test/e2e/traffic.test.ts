@@ -1,0 +1,90 @@
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { startGatehouse } from "../support/gatehouse.ts";
+import { GPTBOT } from "../support/http.ts";
+import { ROUTES, SOON, times } from "../support/protected.ts";
+import { startServer } from "../support/servers.ts";
+
+let origin;
+let gatehouse;
+beforeAll(async () => {
+  origin = await startServer();
+  const crawlers = { rules: [{ purpose: "training", action: "block" }] };
+  gatehouse = await startGatehouse({ upstream: origin.url, routes: ROUTES, crawlers });
+});
+afterAll(() => Promise.all([gatehouse.stop(), origin.stop()]));
+
+const traffic = async () => (await gatehouse.admin.get("/admin/traffic")).json;
+const recent = async () => (await gatehouse.admin.get("/admin/traffic/recent")).json.requests;
+
+/** Summed over hours, since a test may run across the turn of one. */
+async function counts() {
+  const sums = {};
+  for (const { kind, name, outcome, path, count } of (await traffic()).counts) {
+    const key = [kind, name, outcome, path].filter(Boolean).join(" ");
+    sums[key] = (sums[key] ?? 0) + count;
+  }
+  return sums;
+}
+
+test("known traffic gives exactly its counts, and people are only counted", async () => {
+  const { grantToken: token, agentId, grantId } = await gatehouse.api.newGrant();
+  await times(3, () =>
+    gatehouse.send("/reset/private-path?private-query", { headers: { "cf-connecting-ip": "192.0.2.77" } }),
+  );
+  await times(2, () => gatehouse.send("/a?private-query", { userAgent: GPTBOT }));
+  await gatehouse.send("/calendar/1", { userAgent: "curl/8.5.0" });
+  await gatehouse.send("/calendar/1", { token });
+
+  await expect.poll(counts, SOON).toEqual({
+    "person allow": 3,
+    "crawler GPTBot block /a": 2,
+    "automated TOKEN_MISSING /calendar/1": 1,
+    [`agent did:grantex:${agentId} allow /calendar/1`]: 1,
+  });
+  const blocked = { name: "GPTBot", userAgent: GPTBOT, outcome: "block", rule: "crawlers.rules[0]" };
+  expect(await recent()).toMatchObject([{ kind: "agent", grantId, path: "/calendar/1" }, blocked, blocked]);
+
+  const tables = await gatehouse.db
+    .prepare("SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_cf*'")
+    .raw();
+  const rows = await gatehouse.db.batch(tables.map(([name]) => gatehouse.db.prepare(`SELECT * FROM "${name}"`)));
+  expect(JSON.stringify(rows)).toContain("GPTBot");
+  expect(JSON.stringify(rows)).not.toMatch(/192\.0\.2\.77|private-/);
+});
+
+test("a crawler that asks for 1,000 URLs adds few rows, and every request is accounted for", async () => {
+  for (let round = 0; round < 20; round++) {
+    await times(50, (at) => gatehouse.send(`/${round}/${at}`, { userAgent: "CCBot/2.0" }));
+  }
+  const rows = async () => (await traffic()).counts.filter(({ name }) => name === "CCBot");
+  await expect.poll(async () => (await rows()).reduce((sum, { count }) => sum + count, 0), SOON).toBe(1000);
+  for (const ofOneHour of Map.groupBy(await rows(), ({ hour }) => hour).values()) {
+    expect(ofOneHour.length).toBeLessThanOrEqual(101);
+  }
+  const listed = (await recent()).filter(({ name }) => name === "CCBot").length;
+  expect((await traffic()).losses).toMatchObject([{ kind: "recentRequests", count: 1000 - listed }]);
+});
+
+test("the list keeps the latest 5,000, and the schedule prunes old counts", async () => {
+  await gatehouse.db.batch([
+    gatehouse.db.prepare(`WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 5000)
+      INSERT INTO recent_requests (at, kind, name, user_agent, method, path, outcome, rule)
+      SELECT '', 'crawler', '', '', '', '', '', '' FROM n`),
+    gatehouse.db.prepare(
+      "INSERT INTO traffic_counts VALUES ('2020-01-01T00:00:00.000Z', 'person', '', 'allow', '', 1)",
+    ),
+  ]);
+  await gatehouse.send("/last", { userAgent: GPTBOT });
+  await gatehouse.runSchedule();
+  await expect.poll(async () => (await recent()).length, SOON).toBe(5000);
+  expect((await recent())[0].path).toBe("/last");
+  const years = (await gatehouse.admin.get("/admin/traffic?since=2019-01-01")).json.counts.map(({ hour }) =>
+    hour.slice(0, 4),
+  );
+  expect(years.length).toBeGreaterThan(0);
+  expect(years).not.toContain("2020");
+});
+
+test.each(["/admin/traffic", "/admin/traffic/recent"])("%s needs the admin key", async (path) => {
+  expect([(await gatehouse.anonymous.get(path)).status, (await gatehouse.api.get(path)).status]).toEqual([401, 401]);
+});
