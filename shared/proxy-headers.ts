@@ -1,4 +1,5 @@
 // The headers that cross the proxy, in each direction.
+import { BoundedMap } from "./bounded-map.ts";
 import type { Caller } from "./caller.ts";
 
 /** RFC 9110 §7.6.1, with `Host` and `Expect`, which belong to the connection as much. */
@@ -15,6 +16,23 @@ export function foldHeaderName(name: string): string {
   return name.toLowerCase().replace(/[^a-z0-9-]/g, "-");
 }
 
+type HeaderName = { folded: string; dropped: boolean; overridesMethod: boolean };
+
+const knownNames = new BoundedMap<string, HeaderName>(500);
+
+function readHeaderName(name: string): HeaderName {
+  const known = knownNames.get(name);
+  if (known) return known;
+  const folded = foldHeaderName(name);
+  const read = {
+    folded,
+    dropped: HOP_BY_HOP.test(name) || TRUSTED.test(folded),
+    overridesMethod: METHOD_OVERRIDE.test(folded),
+  };
+  if (name.length <= 64) knownNames.set(name, read);
+  return read;
+}
+
 /**
  * A copy of a request's headers without any that the origin might take on trust.
  * `reserved` holds more folded names; `guarded` says that the method decides access to this path.
@@ -22,9 +40,8 @@ export function foldHeaderName(name: string): string {
 export function callerHeaders(sent: Headers, reserved: ReadonlySet<string>, guarded: boolean): Headers {
   const headers = new Headers(sent);
   for (const name of sent.keys()) {
-    const folded = foldHeaderName(name);
-    if (HOP_BY_HOP.test(name) || TRUSTED.test(folded) || reserved.has(folded)) headers.delete(name);
-    else if (guarded && METHOD_OVERRIDE.test(folded)) headers.delete(name);
+    const { folded, dropped, overridesMethod } = readHeaderName(name);
+    if (dropped || reserved.has(folded) || (guarded && overridesMethod)) headers.delete(name);
     else if (name === "upgrade" && sent.get(name)?.toLowerCase() !== "websocket") headers.delete(name);
     else if (name === "cookie") dropOwnCookies(headers);
   }

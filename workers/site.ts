@@ -14,9 +14,11 @@ export interface Site {
   /** Secrets that the configuration reads and the Worker lacks. While there are any, protected routes are closed. */
   missingSecrets: readonly string[];
   upstream?: URL;
+  /** The same, as text that a path can be appended to. */
+  upstreamBase?: string;
   /** Folded names of `upstreamHeaders`, which no caller may send. */
   reservedHeaders: ReadonlySet<string>;
-  publicUrl?: URL;
+  publicOrigin?: string;
   /** Without `url` the authority cannot name itself. With `host`, it answers only there. */
   authority: { url?: string; host?: string; path: string };
 }
@@ -31,13 +33,15 @@ function locateAuthority({ authority, publicUrl }: Config): Site["authority"] {
 
 function buildSite(env: Env): Site {
   const { filled: config, missing } = fillSecrets(written, env);
+  const upstream = URL.parse(config.upstream ?? "") ?? undefined;
   return {
     config,
     policy: compilePolicy(config),
     missingSecrets: missing,
-    upstream: URL.parse(config.upstream ?? "") ?? undefined,
+    upstream,
+    upstreamBase: upstream && upstream.origin + upstream.pathname.replace(/\/$/, ""),
     reservedHeaders: new Set(Object.keys(config.upstreamHeaders).map(foldHeaderName)),
-    publicUrl: URL.parse(config.publicUrl ?? "") ?? undefined,
+    publicOrigin: URL.parse(config.publicUrl ?? "")?.origin,
     authority: locateAuthority(config),
   };
 }

@@ -40,9 +40,12 @@ export function compilePattern(pattern: string): Pattern {
   // People write /café and /my files; requests carry them percent-encoded.
   const { exact, readings } = readPath(pattern.toWellFormed().replace(/[^\x21-\x7e]+|["<>`{}]/g, encodeURIComponent));
   const globs = readings.map(glob);
+  // Most routes fail here, which keeps a long table cheap.
+  const start = readings.length === 1 ? (readings[0]?.replace(/\/?(?:\*.*)?$/s, "") ?? "") : "";
   return {
     fitsExactly: glob(exact),
     fitsReading(reading) {
+      if (!reading.startsWith(start)) return false;
       const twin = reading.endsWith("/") ? reading.slice(0, -1) : `${reading}/`;
       return globs.some((fits) => fits(reading) || fits(twin));
     },

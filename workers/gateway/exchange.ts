@@ -13,5 +13,5 @@ export interface Exchange extends Io {
 
 /** Where callers reach this site. */
 export function publicOrigin({ site, visit }: Exchange): string {
-  return site.publicUrl?.origin ?? visit.origin;
+  return site.publicOrigin ?? visit.origin;
 }

@@ -21,7 +21,7 @@ export async function forward(exchange: Exchange, caller: Caller, rewrite?: stri
   const headers = originHeaders(exchange, caller);
   let answer: Response;
   try {
-    answer = await sendToOrigin(exchange, url, isProtected ? { headers, ...UNTOUCHED_AND_UNCACHED } : { headers });
+    answer = await sendToOrigin(exchange, url, headers);
   } catch (error) {
     return failureResponse(error);
   }
@@ -36,9 +36,6 @@ export async function forward(exchange: Exchange, caller: Caller, rewrite?: stri
   if (isProtected || rewrite !== undefined) makePrivate(response.headers);
   return response;
 }
-
-/** A protected body may be piped, and a pipe would otherwise decompress it. */
-const UNTOUCHED_AND_UNCACHED = { cache: "no-store", encodeResponseBody: "manual" } as const;
 
 export function failureResponse(error: unknown): Response {
   logFault("the origin did not answer", error);

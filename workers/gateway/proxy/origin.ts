@@ -14,8 +14,8 @@ export function originUrl(
   { env, site, visit }: Pick<Exchange, "env" | "site" | "visit">,
   target: string,
 ): string | undefined {
-  const { upstream, config } = site;
-  if (upstream) return upstream.origin + upstream.pathname.replace(/\/$/, "") + target;
+  const { upstreamBase, config } = site;
+  if (upstreamBase) return upstreamBase + target;
   return config.upstream === undefined && !env.GATEHOUSE_LOCAL ? visit.origin + target : undefined;
 }
 
@@ -24,7 +24,7 @@ export function originHeaders({ request, site, visit }: Exchange, caller: Caller
   const { route } = visit;
   const headers = callerHeaders(request.headers, site.reservedHeaders, route.access !== "public" || route.guarded);
   if (route.access === "protected") headers.delete("authorization");
-  const [scheme = "", host = ""] = (site.publicUrl?.origin ?? visit.origin).split("://");
+  const [scheme = "", host = ""] = (site.publicOrigin ?? visit.origin).split("://");
   headers.set("X-Forwarded-Proto", scheme);
   if (site.upstream) headers.set("X-Forwarded-Host", host);
   if (visit.preflight) headers.delete("upgrade");
@@ -48,7 +48,7 @@ export function bytePipe(headers: Headers): TransformStream {
 }
 
 /** Sends the exchange's method and body to `url`. The time limit is on the wait for headers once the body is sent. */
-export function sendToOrigin({ request, site, visit }: Exchange, url: string, init: RequestInit): Promise<Response> {
+export function sendToOrigin({ request, site, visit }: Exchange, url: string, headers: Headers): Promise<Response> {
   const { method } = visit;
   // `fetch` refuses a body on GET and HEAD.
   let body = method === "GET" || method === "HEAD" || visit.preflight ? null : request.body;
@@ -58,5 +58,11 @@ export function sendToOrigin({ request, site, visit }: Exchange, url: string, in
     sent = body.pipeTo(pipe.writable);
     body = pipe.readable;
   }
-  return withDeadline(fetch(url, { ...init, method, body, redirect: "manual" }), site.config.upstreamTimeoutMs, sent);
+  const init: RequestInit = { method, headers, body, redirect: "manual" };
+  if (visit.route.access === "protected") {
+    init.cache = "no-store";
+    // A protected body may be piped, and a pipe would otherwise decompress it.
+    init.encodeResponseBody = "manual";
+  }
+  return withDeadline(fetch(url, init), site.config.upstreamTimeoutMs, sent);
 }
