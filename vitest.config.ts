@@ -6,6 +6,8 @@ const workerd = () => cloudflareTest({ miniflare: { compatibilityDate: "2026-11-
 
 export default defineConfig({
   test: {
+    // Most of a test's time is spent waiting, so even two cores can run two files.
+    maxWorkers: 2,
     projects: [
       // Protocol logic, inside workerd.
       { plugins: [workerd()], test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 30_000 } },

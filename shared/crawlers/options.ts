@@ -61,7 +61,7 @@ export const crawlersSchema = z.strictObject({
   llmSitemapPaths: listOf(sitePath, { mayBeEmpty: true }).default(["/"]),
   llmRedirectMap: z.record(z.string().startsWith("/", 'must start with "/"'), target).optional(),
   disallowInRobots: listOf(robotsPath, { mayBeEmpty: true }).optional(),
-  extraRobotsLines: listOf(line, { mayBeEmpty: true }).default([]),
+  extraRobotsLines: listOf(z.literal("").or(line), { mayBeEmpty: true }).default([]),
   sitemapCacheControl: headerValue.default(SHARED_CACHE),
   robotsCacheControl: headerValue.default(SHARED_CACHE),
   contentSignal: z

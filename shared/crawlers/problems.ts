@@ -5,7 +5,7 @@ import { closest } from "../config/suggest.ts";
 import { readPath } from "../routes/spellings.ts";
 import { compileRoutes, matchRoute } from "../routes/table.ts";
 import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
-import { concerns, isAmong } from "./policy.ts";
+import { concerns, isAmong, redirectMapOf } from "./policy.ts";
 import { CRAWLERS } from "./table.ts";
 
 /** A repeated group that itself repeats, which can take exponential time. */
@@ -91,6 +91,21 @@ function* rewriteProblems({ rules }: CrawlerOptions, config: Config): Iterable<F
   }
 }
 
+function* sitemapProblems(options: CrawlerOptions): Iterable<Finding> {
+  const forbidden = options.disallowInRobots ?? options.blockPrefixes;
+  const path = Object.keys(redirectMapOf(options, undefined)).find((one) =>
+    forbidden.some((prefix) => one.startsWith(prefix)),
+  );
+  if (path === undefined) return;
+  const at = [options.llmRedirectMap ? "llmRedirectMap" : "llmSitemapPaths"];
+  yield finding(
+    "warning",
+    at,
+    `the sitemap lists ${path}, which robots.txt forbids`,
+    "Set disallowInRobots without it.",
+  );
+}
+
 export function* crawlerProblems(config: Config): Iterable<Finding> {
   const { crawlers } = config;
   if (!crawlers) return;
@@ -98,4 +113,5 @@ export function* crawlerProblems(config: Config): Iterable<Finding> {
   yield* unknown("name", crawlers.crawlerMatcher?.names, ["crawlerMatcher", "names"]);
   yield* patternProblems(crawlers.crawlerMatcher?.patterns);
   yield* rewriteProblems(crawlers, config);
+  yield* sitemapProblems(crawlers);
 }

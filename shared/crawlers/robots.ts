@@ -11,7 +11,7 @@ function encode(path: string): string {
 }
 
 /** What everyone is asked to keep out of. */
-export function disallowedToAll({ disallowInRobots, blockPrefixes }: CrawlerOptions): string[] {
+function disallowedToAll({ disallowInRobots, blockPrefixes }: CrawlerOptions): string[] {
   return (disallowInRobots ?? blockPrefixes).map((path) => encode(path.replace(/\*+/g, "*")));
 }
 

@@ -46,7 +46,7 @@ test("robots.txt is merged with the origin's, whatever state the origin is in", 
 test("the files are served without the origin when routes protect it", async () => {
   const origin = await until(startServer());
   const crawlers = {
-    llmSitemapPaths: ["/", "/a?x=1&y='2'", "/😀 x", "/a%20b", "/_v/forbidden"],
+    llmSitemapPaths: ["/", "/a?x=1&y='2'", "/😀 x", "/a%20b", "/_v/mapped"],
     robotsCacheControl: "max-age=1",
     sitemapCacheControl: "max-age=2",
     llmsTxt: { title: "Shop", summary: "Things.", sections: { Docs: [{ title: "A [b]", url: "/a", note: "first" }] } },
@@ -58,10 +58,20 @@ test("the files are served without the origin when routes protect it", async () 
   const sitemap = await send("/sitemap.xml");
   expect(sitemap.headers["cache-control"]).toBe("max-age=2");
   expect(sitemap.text).toContain('<urlset xmlns="http://www.sitemaps.org/schemas/sitemap/0.9">');
-  const paths = ["/", "/a?x=1&amp;y=&apos;2&apos;", "/%F0%9F%98%80%20x", "/a%20b"];
+  const paths = ["/", "/a?x=1&amp;y=&apos;2&apos;", "/%F0%9F%98%80%20x", "/a%20b", "/_v/mapped"];
   expect(locations(sitemap.text)).toEqual(paths.map((path) => url + path));
   expect((await send("/llms.txt")).text).toBe(`# Shop\n\n> Things.\n\n## Docs\n\n- [A \\[b\\]](${url}/a): first\n`);
   expect(origin.seen).toEqual([]);
+});
+
+test("rules alone do not cost a site its own sitemap", async () => {
+  const origin = await until(startServer(answer(200, "<urlset/>", { "content-type": "application/xml" })));
+  const { send, url } = await until(startGatehouse({ upstream: origin.url, crawlers: {} }));
+  expect((await send("/sitemap.xml")).text).toBe("<urlset/>");
+  for (const none of [answer(404), answer(200, "<html>", { "content-type": "text/html" })]) {
+    origin.handler = none;
+    expect(locations((await send("/sitemap.xml")).text)).toEqual([`${url}/`]);
+  }
 });
 
 test("a sitemap is split past 50,000 URLs", async () => {

@@ -23,6 +23,7 @@ test.each([
 test.each([
   ["rules: [{ name: Google-Extended, action: block }]", /no request carries/],
   ["rules: [{ name: GPTBot, purpose: search, action: block }]", /can never match/],
+  ["llmRedirectMap: { /_v/a: /b }", /lists \/_v\/a, which robots.txt forbids/],
 ])("%s draws a warning", (section, message) => {
   expect(said(parse(section).warnings)).toMatch(message);
 });

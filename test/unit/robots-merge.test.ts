@@ -57,7 +57,7 @@ test("keeps the origin's other lines, and adds Content-Signal and the extra line
   const options = {
     contentSignal: { search: true, "ai-train": false },
     disallowInRobots: "/mine",
-    extraRobotsLines: "# Thanks",
+    extraRobotsLines: ["# Thanks", "", "# Again"],
   };
   expect(merge(options, `User-agent: *\r\nCrawl-delay: 5\r\nDisallow: /a # why\r\nSitemap: ${SITE}/news.xml`)).toBe(
     `User-agent: *
@@ -70,6 +70,8 @@ Sitemap: ${SITE}/news.xml
 Sitemap: ${SITE}/sitemap.xml
 
 # Thanks
+
+# Again
 `,
   );
 });

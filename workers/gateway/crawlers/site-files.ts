@@ -1,7 +1,7 @@
 import type { Caller } from "../../../shared/caller.ts";
 import { buildLlmsTxt } from "../../../shared/crawlers/llms.ts";
 import { type CrawlerPolicy, meetsMatcher, type RemoteConfig, redirectMapOf } from "../../../shared/crawlers/policy.ts";
-import { buildRobots, disallowedToAll } from "../../../shared/crawlers/robots.ts";
+import { buildRobots } from "../../../shared/crawlers/robots.ts";
 import { parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { buildSitemap } from "../../../shared/crawlers/sitemap.ts";
 import { makePrivate } from "../../../shared/proxy-headers.ts";
@@ -21,25 +21,38 @@ function file(text: string, type: string, cacheControl: string): Response {
   return new Response(text, { headers: { "Content-Type": `${type}; charset=utf-8`, "Cache-Control": cacheControl } });
 }
 
+/** Merging looks at every known crawler, so it is done again only when something changes. */
+let merged: { theirs: string; sitemapUrl: string; text: string } | undefined;
+
 async function robots(exchange: Exchange, crawlers: CrawlerPolicy): Promise<Response> {
   const theirs = await originRobots(exchange);
   // Ours alone would open what the origin's closes. A 5xx closes everything (RFC 9309 §2.3.1.4).
   if (theirs === undefined) {
     return refusalResponse({ code: "SERVICE_UNAVAILABLE", message: "The origin's robots.txt cannot be read now." });
   }
-  const text = buildRobots(crawlers, parseRobots(theirs), `${publicOrigin(exchange)}/sitemap.xml`);
-  return file(text, "text/plain", crawlers.options.robotsCacheControl);
+  const sitemapUrl = `${publicOrigin(exchange)}/sitemap.xml`;
+  if (merged?.theirs !== theirs || merged.sitemapUrl !== sitemapUrl) {
+    merged = { theirs, sitemapUrl, text: buildRobots(crawlers, parseRobots(theirs), sitemapUrl) };
+  }
+  return file(merged.text, "text/plain", crawlers.options.robotsCacheControl);
 }
 
 function generatedSitemap(exchange: Exchange, { options }: CrawlerPolicy, remote?: RemoteConfig): Served {
-  const forbidden = disallowedToAll(options).map((prefix) => prefix.replace(/\*$/, ""));
-  const paths = Object.keys(redirectMapOf(options, remote)).filter(
-    (path) => !forbidden.some((prefix) => path.startsWith(prefix)),
-  );
+  const paths = Object.keys(redirectMapOf(options, remote));
   const part = /\d+/.exec(exchange.visit.pathname)?.[0];
   const xml = buildSitemap(publicOrigin(exchange), paths, part === undefined ? undefined : Number(part));
   if (!xml) return { response: refusalResponse({ code: "ROUTE_NOT_FOUND", message: "The sitemap has no such part." }) };
   return { response: file(xml, "application/xml", options.sitemapCacheControl), sitemapSource: "generated" };
+}
+
+/** With nothing of its own to list, Gatehouse does not take the place of a sitemap that the site has. */
+async function siteSitemap(exchange: Exchange, caller: Caller, paths: readonly string[]): Promise<Served | undefined> {
+  if (exchange.visit.route.access !== "public" || paths.some((path) => path !== "/")) return undefined;
+  const response = await forward(exchange, caller);
+  const isXml = /\/xml\b/.test(response.headers.get("content-type") ?? "");
+  if (response.ok ? isXml : response.status < 400) return { response, sitemapSource: "origin" };
+  await response.body?.cancel();
+  return undefined;
 }
 
 async function sitemap(
@@ -51,7 +64,11 @@ async function sitemap(
   const { visit } = exchange;
   const { options } = crawlers;
   const { remoteSitemapUrl, remoteSitemapCrawlerOnly } = options;
-  if (!remoteSitemapUrl || visit.pathname !== "/sitemap.xml") return generatedSitemap(exchange, crawlers, remote);
+  if (visit.pathname !== "/sitemap.xml") return generatedSitemap(exchange, crawlers, remote);
+  if (!remoteSitemapUrl) {
+    const own = await siteSitemap(exchange, caller, Object.keys(redirectMapOf(options, remote)));
+    return own ?? generatedSitemap(exchange, crawlers, remote);
+  }
 
   let served: Served;
   if (!remoteSitemapCrawlerOnly || meetsMatcher(crawlers, caller, visit.userAgent)) {
