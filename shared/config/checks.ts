@@ -79,6 +79,10 @@ function* upstream(config: Config): Iterable<Finding> {
     const suggestion = "Name the origin's own address, or on a zone route remove upstream.";
     yield error(["upstream"], "upstream is the same as publicUrl, so requests would loop", suggestion);
   }
+  if (config.authority.url !== undefined && config.authority.url === config.publicUrl) {
+    const message = "authority.url is the same as publicUrl, so the authority would answer for every page";
+    yield error(["authority", "url"], message, "Give it a hostname or a path of its own, or remove it.");
+  }
 }
 
 function* outsideServer(config: Config): Iterable<Finding> {

@@ -4,7 +4,7 @@ import { isSecretReference } from "./secrets.ts";
 
 const REDACTED = "[redacted]";
 const SECRET_NAME = /(?:secret|password|(?:api|secret|private|admin)_?key|(?:^|auth|access|api|bearer)_?token)s?$/i;
-const QUERY_VALUE = /(?<=[?&][^=&]+=)[^&]+/g;
+const QUERY_VALUE = /(?<=[?&][^=&]+=)[^&]+|(?<=[?&])[^=&]+(?=&|$)/g;
 
 function hide(value: string): string {
   return isSecretReference(value) ? value : REDACTED;
@@ -14,16 +14,16 @@ function redactValue(value: unknown, key: string, isSecret: boolean): unknown {
   if (typeof value === "string") {
     if (isSecret) return hide(value);
     // An address's query is a common place for a key.
-    return /^https?:\/\//i.test(value) ? value.replace(QUERY_VALUE, hide) : value;
+    return /^(?:https?:\/\/|\$\{)/i.test(value) ? value.replace(QUERY_VALUE, hide) : value;
   }
-  if (typeof value !== "object" || value === null) return value;
+  if (typeof value !== "object" || value === null) return isSecret && typeof value === "number" ? REDACTED : value;
   if (Array.isArray(value)) return value.map((item) => redactValue(item, key, isSecret));
   const entries = Object.entries(value);
   if (holdsHeaders(key)) entries.sort(([a], [b]) => (a < b ? -1 : 1));
   return Object.fromEntries(
     entries.map(([name, item]) => [
       name,
-      redactValue(item, name, isSecret || holdsHeaders(key) || SECRET_NAME.test(name)),
+      redactValue(item, name, isSecret || holdsHeaders(key) || key === "logPayload" || SECRET_NAME.test(name)),
     ]),
   );
 }

@@ -54,7 +54,8 @@ export const crawlersSchema = z.strictObject({
     .strictObject({
       names: listOf(literal).optional(),
       purposes: listOf(z.enum(PURPOSES)).optional(),
-      patterns: listOf(literal).optional(),
+      // With or without the slashes of a JavaScript literal.
+      patterns: listOf(literal.transform((pattern) => pattern.replace(/^\/(.+)\/[a-z]*$/, "$1"))).optional(),
     })
     .optional(),
 

@@ -81,13 +81,20 @@ function* patternProblems(patterns: readonly string[] = []): Iterable<Finding> {
   }
 }
 
-function* rewriteProblems({ rules }: CrawlerOptions, config: Config): Iterable<Finding> {
+function* rewriteProblems(options: CrawlerOptions, config: Config): Iterable<Finding> {
+  const { rules, redirectTo, llmRedirectMap = {}, respondWith, blockPrefixes } = options;
   const routes = compileRoutes(config.routes);
-  for (const [index, { action, to }] of rules.entries()) {
-    if (action !== "rewrite" || !to?.startsWith("/")) continue;
-    if (matchRoute(routes, "GET", readPath(new URL(to, "http://host").pathname)).access === "public") continue;
-    const message = `crawlers.rules[${index}] rewrites to a path that is not public, so it blocks instead`;
-    yield finding("warning", ["rules", index, "to"], message, "Choose a path on a public route.");
+  const routeOf = (path: string): string =>
+    matchRoute(routes, "GET", readPath(new URL(path, "http://host").pathname)).access;
+  const rewrites = rules.flatMap(({ action, to }, index) => (action === "rewrite" ? { at: ["rules", index], to } : []));
+  if (respondWith === "rewrite" && blockPrefixes.some((prefix) => routeOf(`/.${prefix}`) === "public")) {
+    rewrites.push({ at: ["redirectTo"], to: redirectTo });
+    for (const [path, to] of Object.entries(llmRedirectMap)) rewrites.push({ at: ["llmRedirectMap", path], to });
+  }
+  for (const { at, to = redirectTo } of rewrites) {
+    if (!to.startsWith("/") || routeOf(to) === "public") continue;
+    const message = "this rewrite's target is not public, so crawlers are blocked instead";
+    yield finding("warning", at, message, "Choose a path on a public route.");
   }
 }
 
@@ -111,6 +118,14 @@ export function* crawlerProblems(config: Config): Iterable<Finding> {
   if (!crawlers) return;
   for (const [index, rule] of crawlers.rules.entries()) yield* ruleProblems(rule, index);
   yield* unknown("name", crawlers.crawlerMatcher?.names, ["crawlerMatcher", "names"]);
+  if (crawlers.crawlerMatcher && Object.keys(crawlers.crawlerMatcher).length === 0) {
+    yield finding(
+      "error",
+      ["crawlerMatcher"],
+      "crawlerMatcher matches nobody",
+      "Add names, purposes or patterns, or remove it.",
+    );
+  }
   yield* patternProblems(crawlers.crawlerMatcher?.patterns);
   yield* rewriteProblems(crawlers, config);
   yield* sitemapProblems(crawlers);

@@ -22,7 +22,9 @@ export function parseRemoteConfig(text: string): RemoteConfig {
     throw new Error("it is not JSON");
   }
   if (!isObject(json)) throw new Error("it is not a JSON object");
-  if ("error" in json && !json.logEndpoint && !json.redirectMap) throw new Error("it reports an error");
+  if (Object.keys(json).length > 0 && !("logEndpoint" in json || "redirectMap" in json)) {
+    throw new Error("it has neither logEndpoint nor redirectMap");
+  }
   const [logEndpoint, map] = [json.logEndpoint || undefined, json.redirectMap ?? {}];
   if (logEndpoint !== undefined && !isHttpUrl(logEndpoint)) throw new Error("its logEndpoint is not a URL");
   if (!isObject(map)) throw new Error("its redirectMap is not an object");

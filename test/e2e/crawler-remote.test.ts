@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { claimPort } from "../../cli/runtime/workerd.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { GPTBOT } from "../support/http.ts";
 import { sendJson, startServer } from "../support/servers.ts";
@@ -76,6 +77,20 @@ test("the collector gets the middleware's payload, once for each visit", async (
   expect(visit).toMatchObject({ path: "/page", crawler: false, scope: "public", event: "visit", device: "desktop" });
 });
 
+test("a collector behind the gateway is not told of its own calls", async () => {
+  const port = await claimPort(0);
+  const gatehouse = await until(gateway({ logEndpoint: `http://127.0.0.1:${port}/collect` }, { port }));
+  const reported = () =>
+    origin.seen
+      .filter(({ url, method }) => url === "/collect" && method === "POST")
+      .map(({ body }) => JSON.parse(body).path);
+  for (const [at, path] of ["/first", "/collect", "/last"].entries()) {
+    await gatehouse.send(path, { userAgent: "" });
+    await expect.poll(() => reported().length, SOON).toBeGreaterThan(at);
+  }
+  expect(reported()).toEqual(["/first", "/collect", "/last"]);
+});
+
 test("logAllPaths: false reports protected paths only, and a collector that hangs delays no page", async () => {
   const held = [];
   const collector = await until(startServer((_request, response) => held.push(response)));
@@ -120,6 +135,7 @@ test("the remote configuration beats local values, and its last good copy outlas
   const faults = [
     (_request, response) => sendJson(response, {}, 500),
     (_request, response) => response.end("<html>"),
+    (_request, response) => sendJson(response, { message: "Unauthorized" }),
     (_request, response) => sendJson(response, { redirectMap: { "/_v/a": "//elsewhere.example" } }),
   ];
   for (const fault of faults) {

@@ -147,7 +147,7 @@ describe("the middleware's options", () => {
       respondWith: "redirect",
       redirectStatus: 302,
       nonCrawlerStrategy: "block",
-      crawlerMatcher: { names: "Twitterbot", purposes: "training", patterns: "^HouseBrand/" },
+      crawlerMatcher: { names: "Twitterbot", purposes: "training", patterns: "/^HouseBrand\\//i" },
       devMode: true,
     },
   });

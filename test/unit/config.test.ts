@@ -224,11 +224,21 @@ describe("secrets", () => {
     const shown = redact({
       upstreamHeaders: { B: "hunter2", A: "${KEY}", C: "hunter2${KEY}" },
       grantexApiKey: "hunter2",
+      crawlers: {
+        logPayload: { any: "hunter2" },
+        logEndpoint: "${BASE}/in?key=hunter2",
+        remoteConfigUrl: "https://a.example/?hunter2",
+      },
       nested: { clientSecret: "hunter2", collectorHeaders: { A: "hunter2" }, url: "https://a.example/?key=hunter2" },
     });
     expect(JSON.stringify(shown)).not.toContain("hunter2");
     expect(JSON.stringify(shown.upstreamHeaders)).toBe('{"A":"${KEY}","B":"[redacted]","C":"[redacted]"}');
   });
+});
+
+test("the authority cannot take the site's own address", () => {
+  const { problems } = parseConfig("publicUrl: https://a.example\nauthority:\n  url: https://a.example/\n", {});
+  expect(problems.map(say)).toEqual([expect.stringMatching(/^3: authority.url is the same as publicUrl/)]);
 });
 
 describe("warnings", () => {

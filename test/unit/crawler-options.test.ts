@@ -12,6 +12,7 @@ test.each([
   ["rules: [{ purpose: training, action: block, to: /x }]", /"to" has no effect/],
   ["blockPrefix: /x/", /blockPrefixes/],
   ["redirectTo: //elsewhere.example", /must be a path/],
+  ["crawlerMatcher: {}", /matches nobody/],
   ["redirectStatus: 200", /307/],
   ['crawlerMatcher: { patterns: "(" }', /not a regular expression/],
   ['crawlerMatcher: { patterns: "(a+)+$" }', /repeats a repetition/],
@@ -23,6 +24,7 @@ test.each([
 test.each([
   ["rules: [{ name: Google-Extended, action: block }]", /no request carries/],
   ["rules: [{ name: GPTBot, purpose: search, action: block }]", /can never match/],
+  ["redirectTo: /llm\nroutes: { path: /_v/**, public: true }", /target is not public/],
   ["llmRedirectMap: { /_v/a: /b }", /lists \/_v\/a, which robots.txt forbids/],
 ])("%s draws a warning", (section, message) => {
   expect(said(parse(section).warnings)).toMatch(message);

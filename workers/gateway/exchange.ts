@@ -3,6 +3,9 @@ import type { Visit } from "../../shared/visit.ts";
 import type { Io } from "../env.ts";
 import type { Site } from "../site.ts";
 
+/** Marks a fetch that the gateway makes for itself, so that one that comes back to it starts no other. */
+export const OWN_FETCH = "X-Gatehouse-Fetch";
+
 /** One request on its way through the gateway. */
 export interface Exchange extends Io {
   request: Request;

@@ -5,7 +5,7 @@ import { isLogged, type LoggedVisit, logPayload } from "../../../shared/crawlers
 import type { Verdict } from "../../../shared/verdict.ts";
 import { SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
 import { countLoss } from "../../traffic/buffer.ts";
-import type { Exchange } from "../exchange.ts";
+import { type Exchange, OWN_FETCH } from "../exchange.ts";
 
 /** A collector that hangs may hold this many of an isolate's calls. Further visits are counted as lost. */
 const MAX_IN_FLIGHT = 200;
@@ -30,7 +30,7 @@ async function send(url: URL, method: string, payload: Record<string, unknown>):
     if (!hasBody) url.searchParams.set("payload", json);
     const response = await fetch(url, {
       method,
-      headers: { "Content-Type": "application/json" },
+      headers: { "Content-Type": "application/json", [OWN_FETCH]: "1" },
       body: hasBody ? json : null,
       redirect: "manual",
       signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
@@ -50,7 +50,7 @@ export function reportVisit(exchange: Exchange, caller: Caller, verdict: Verdict
   const endpoint = remote?.logEndpoint ?? crawlers?.options.logEndpoint;
   const url = endpoint && URL.parse(endpoint);
   // A collector behind this gateway would be told of its own calls without end.
-  if (!crawlers || !url || (url.pathname === visit.pathname && visit.userAgent === "")) return;
+  if (!crawlers || !url || (url.pathname === visit.pathname && request.headers.has(OWN_FETCH))) return;
 
   const logged = { visit, headers: request.headers, place: { ...request.cf } as object, caller, verdict, notes };
   if (!isLogged(crawlers, logged)) return;

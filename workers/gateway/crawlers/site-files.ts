@@ -6,10 +6,10 @@ import { parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { buildSitemap } from "../../../shared/crawlers/sitemap.ts";
 import { makePrivate } from "../../../shared/proxy-headers.ts";
 import type { SiteFile } from "../../../shared/verdict.ts";
-import { type Exchange, publicOrigin } from "../exchange.ts";
+import { type Exchange, OWN_FETCH, publicOrigin } from "../exchange.ts";
 import { forward } from "../proxy/forward.ts";
 import { refusalResponse } from "../refuse.ts";
-import { OWN_FETCH, originRobots, remoteSitemap } from "./site-sources.ts";
+import { originRobots, remoteSitemap } from "./site-sources.ts";
 
 interface Served {
   response: Response;

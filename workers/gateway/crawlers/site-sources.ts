@@ -6,11 +6,8 @@ import { readPath } from "../../../shared/routes/spellings.ts";
 import { matchRoute } from "../../../shared/routes/table.ts";
 import { readText } from "../../lib/bodies.ts";
 import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
-import { type Exchange, publicOrigin } from "../exchange.ts";
+import { type Exchange, OWN_FETCH, publicOrigin } from "../exchange.ts";
 import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
-
-/** Marks these fetches, so that one that comes back to the gateway ends there. */
-export const OWN_FETCH = "X-Gatehouse-Fetch";
 
 /** RFC 9309 §2.3.1.2. */
 const MAX_REDIRECTS = 5;
