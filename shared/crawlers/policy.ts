@@ -73,3 +73,8 @@ export function redirectMapOf(options: CrawlerOptions, remote: RemoteConfig | un
     options.llmRedirectMap ?? Object.fromEntries(options.llmSitemapPaths.map((path) => [path, options.redirectTo]));
   return { ...local, ...remote?.redirectMap };
 }
+
+/** What robots.txt asks everyone to keep out of. Monitor mode does not enforce `blockPrefixes`, so it does not state them. */
+export function disallowedToAll({ disallowInRobots, blockPrefixes, mode }: CrawlerOptions): readonly string[] {
+  return disallowInRobots ?? (mode === "enforce" ? blockPrefixes : []);
+}

@@ -1,11 +1,12 @@
 // What is wrong with a `crawlers:` section whose every value, taken alone, is right.
+import type { Caller } from "../caller.ts";
 import type { Finding, KeyPath } from "../config/problems.ts";
 import type { Config } from "../config/schema.ts";
 import { closest } from "../config/suggest.ts";
 import { readPath } from "../routes/spellings.ts";
 import { compileRoutes, matchRoute } from "../routes/table.ts";
 import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
-import { concerns, isAmong, redirectMapOf } from "./policy.ts";
+import { concerns, disallowedToAll, isAmong, redirectMapOf } from "./policy.ts";
 import { CRAWLERS } from "./table.ts";
 
 /** A repeated group that itself repeats, which can take exponential time. */
@@ -57,6 +58,40 @@ function* ruleProblems(rule: CrawlerRuleOptions, index: number): Iterable<Findin
   }
 }
 
+/** Whom a rule is about: crawlers by name, and other callers by kind. */
+function callersOf(rule: CrawlerRuleOptions): string[] {
+  const crawlers = CRAWLERS.map((crawler) => ({ ...crawler, kind: "crawler", proof: "claimed" }) satisfies Caller);
+  const others =
+    rule.name || rule.operator || rule.purpose ? [] : (rule.kind ?? []).filter((kind) => kind !== "crawler");
+  return [...crawlers.filter((crawler) => concerns(rule, crawler)).map(({ name }) => name), ...others];
+}
+
+/** Whether `earlier` is certain to take every path of `later`. */
+function takesPaths(earlier: CrawlerRuleOptions, later: CrawlerRuleOptions): boolean {
+  if (!earlier.path) return true;
+  const takes = (wide: string, narrow: string): boolean =>
+    wide === narrow || (wide.endsWith("/**") && narrow.startsWith(wide.slice(0, -2)));
+  return (later.path ?? ["/**"]).every((narrow) => earlier.path?.some((wide) => takes(wide, narrow)));
+}
+
+function* orderProblems(rules: readonly CrawlerRuleOptions[]): Iterable<Finding> {
+  const callers = rules.map(callersOf);
+  for (const [index, rule] of rules.entries()) {
+    const at = ["rules", index];
+    if (!(rule.name || rule.operator || rule.purpose || rule.kind || rule.path)) {
+      const message = `crawlers.rules[${index}] has no condition, so it applies to search engines and link previews too`;
+      yield finding("warning", at, message, "Add a purpose, or `kind: crawler` if you mean them all.");
+    }
+    const taken = new Set(
+      rules.slice(0, index).flatMap((earlier, before) => (takesPaths(earlier, rule) && callers[before]) || []),
+    );
+    if (callers[index]?.length && callers[index].every((caller) => taken.has(caller))) {
+      const message = `crawlers.rules[${index}] can never match, because earlier rules take all of its requests`;
+      yield finding("warning", at, message, "The first match wins: move it up.");
+    }
+  }
+}
+
 function* patternProblems(patterns: readonly string[] = []): Iterable<Finding> {
   for (const [index, pattern] of patterns.entries()) {
     const at = ["crawlerMatcher", "patterns", index];
@@ -99,7 +134,7 @@ function* rewriteProblems(options: CrawlerOptions, config: Config): Iterable<Fin
 }
 
 function* sitemapProblems(options: CrawlerOptions): Iterable<Finding> {
-  const forbidden = options.disallowInRobots ?? options.blockPrefixes;
+  const forbidden = disallowedToAll(options);
   const path = Object.keys(redirectMapOf(options, undefined)).find((one) =>
     forbidden.some((prefix) => one.startsWith(prefix)),
   );
@@ -117,6 +152,7 @@ export function* crawlerProblems(config: Config): Iterable<Finding> {
   const { crawlers } = config;
   if (!crawlers) return;
   for (const [index, rule] of crawlers.rules.entries()) yield* ruleProblems(rule, index);
+  yield* orderProblems(crawlers.rules);
   yield* unknown("name", crawlers.crawlerMatcher?.names, ["crawlerMatcher", "names"]);
   if (crawlers.crawlerMatcher && Object.keys(crawlers.crawlerMatcher).length === 0) {
     yield finding(

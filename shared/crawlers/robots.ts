@@ -1,6 +1,5 @@
 // A robots.txt that says what the rules enforce, and forbids all that the origin's does.
-import type { CrawlerOptions } from "./options.ts";
-import { type CrawlerPolicy, concerns } from "./policy.ts";
+import { type CrawlerPolicy, concerns, disallowedToAll } from "./policy.ts";
 import { agentKey, groupFor, parseRobots, type RobotsFile, type RobotsRule } from "./robots-file.ts";
 import { CRAWLERS, type KnownCrawler } from "./table.ts";
 
@@ -8,11 +7,6 @@ const BY_TOKEN = new Map(CRAWLERS.map((crawler) => [agentKey(crawler.robotsToken
 
 function encode(path: string): string {
   return path.toWellFormed().replace(/[^\x21-\x7e]+|#/g, encodeURIComponent);
-}
-
-/** What everyone is asked to keep out of. */
-function disallowedToAll({ disallowInRobots, blockPrefixes }: CrawlerOptions): string[] {
-  return (disallowInRobots ?? blockPrefixes).map((path) => encode(path.replace(/\*+/g, "*")));
 }
 
 /** A route pattern in robots.txt's terms, where a path is a prefix unless it ends in `$`. */
@@ -85,7 +79,7 @@ export function buildRobots(crawlers: CrawlerPolicy, origin: RobotsFile, sitemap
   // The extra lines follow the `*` group. What they forbid there, named groups must be told too.
   const extra = parseRobots(["User-agent: *", "Disallow:", ...extraRobotsLines].join("\n"));
   const extraPaths = groupFor(extra, "*").rules.flatMap(({ allow, path }) => (allow ? [] : path));
-  const forAll = disallowedToAll(crawlers.options);
+  const forAll = disallowedToAll(crawlers.options).map((path) => encode(path.replace(/\*+/g, "*")));
   const forNamed = [...forAll, ...extraPaths];
 
   const named = new Map([...extra.groups, ...origin.groups].map(([key, { agent }]) => [key, agent]));

@@ -109,10 +109,15 @@ test("crawlers get the remote sitemap, else its last good copy, else ours; other
   });
   await expect.poll(() => logged()[1], { timeout: 20_000 }).toMatchObject({ sitemapSource: "remote" });
 
-  for (const fault of [answer(502), answer(200, "<html></html>"), answer(200, xml.slice(0, 40)), () => {}]) {
+  for (const fault of [answer(502), answer(200, "<html></html>"), answer(200, xml.slice(0, 40))]) {
     remote.handler = fault;
     expect((await crawl()).text).toBe(xml);
   }
+  const held = [];
+  remote.handler = (_request, response) => held.push(response);
+  expect((await crawl()).text).toBe(xml);
+  // The copy came back while the backend's call was still open.
+  expect(held.map(({ destroyed }) => destroyed)).toEqual([false]);
   expect((await send("/sitemap.xml")).text).toBe("the site's own");
 });
 

@@ -175,6 +175,17 @@ describe("the middleware's options", () => {
   });
 });
 
+describe("paymentRequired with no terms", () => {
+  const visit = site({ crawlers: { rules: [{ purpose: "training", action: "paymentRequired" }] } });
+
+  test("still answers 402 and says why", async () => {
+    const { status, headers, json } = await visit(GPTBOT, "/page");
+    expect([status, json.error, headers["crawler-price"]]).toEqual([402, "PAYMENT_REQUIRED", undefined]);
+    expect(json.message).toMatch(/paid/);
+    expect(origin.seen).toEqual([]);
+  });
+});
+
 describe("monitor mode", () => {
   const visit = site({ crawlers: { mode: "monitor", rules: [{ purpose: "training", action: "block" }] } });
 

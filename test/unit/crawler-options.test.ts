@@ -24,10 +24,21 @@ test.each([
 test.each([
   ["rules: [{ name: Google-Extended, action: block }]", /no request carries/],
   ["rules: [{ name: GPTBot, purpose: search, action: block }]", /can never match/],
+  ["rules: [{ action: block }]", /has no condition/],
+  ["rules: [{ purpose: training, action: block }, { name: GPTBot, action: allow }]", /rules\[1\] can never match/],
+  ["rules: [{ path: /a/**, action: block }, { path: /a/b, action: allow }]", /rules\[1\] can never match/],
   ["redirectTo: /llm\nroutes: { path: /_v/**, public: true }", /target is not public/],
   ["llmRedirectMap: { /_v/a: /b }", /lists \/_v\/a, which robots.txt forbids/],
 ])("%s draws a warning", (section, message) => {
   expect(said(parse(section).warnings)).toMatch(message);
+});
+
+test.each([
+  "rules: [{ name: GPTBot, action: allow }, { purpose: training, action: block }]",
+  "rules: [{ path: /a/b, action: allow }, { path: /a/**, action: block }]",
+  "rules: [{ kind: crawler, action: block }, { kind: automated, action: block }]",
+])("%s draws none", (section) => {
+  expect(said(parse(section).warnings)).not.toMatch(/crawlers\.rules/);
 });
 
 test("false, a number and a single value mean what they say", () => {

@@ -43,6 +43,11 @@ test("monitor mode states no rule", () => {
   );
 });
 
+test("monitor mode states disallowInRobots, but not blockPrefixes", () => {
+  expect(reader(merge({ mode: "monitor" }))("GPTBot", "/_v/a")).toBe(true);
+  expect(reader(merge({ mode: "monitor", disallowInRobots: "/_v/" }))("GPTBot", "/_v/a")).toBe(false);
+});
+
 test("an origin's Allow does not undo a rule, nor a new group what * closed", () => {
   const origin = "User-agent: *\nDisallow: /admin\n\nUser-agent: GPTBot\nAllow: /blog/\nAllow: /\n";
   const rules = [

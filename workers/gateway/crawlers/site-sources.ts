@@ -6,6 +6,7 @@ import { readPath } from "../../../shared/routes/spellings.ts";
 import { matchRoute } from "../../../shared/routes/table.ts";
 import { readText } from "../../lib/bodies.ts";
 import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { withDeadline } from "../../lib/deadline.ts";
 import { type Exchange, OWN_FETCH, publicOrigin } from "../exchange.ts";
 import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
 
@@ -13,6 +14,8 @@ import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
 const MAX_REDIRECTS = 5;
 const MAX_ROBOTS_BYTES = 2 * 1024 * 1024;
 const MAX_SITEMAP_BYTES = 10 * 1024 * 1024;
+/** How long a source is waited for when there is a copy to serve in its place. */
+const PATIENCE_MS = 2000;
 
 const sources = new BoundedMap<string, { copy: Copy<string>; load(): Promise<string> }>(4);
 
@@ -29,7 +32,9 @@ function latestGood(
   };
   source.load = load;
   sources.set(id, source);
-  return source.copy.get(exchange);
+  const held = source.copy.peek(exchange);
+  const latest = source.copy.get(exchange);
+  return held === undefined ? latest : withDeadline(latest, PATIENCE_MS).catch(() => held);
 }
 
 /** The secret headers go only to the origin, and only for a path that anyone may read. */
