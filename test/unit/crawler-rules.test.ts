@@ -1,0 +1,56 @@
+import { expect, test } from "vitest";
+import { parseConfig } from "../../shared/config/parse.ts";
+import { compilePolicy, decide } from "../../shared/decide.ts";
+import { outcomeOf } from "../../shared/verdict.ts";
+import { describeVisit } from "../../shared/visit.ts";
+
+const GPTBOT = { kind: "crawler", name: "GPTBot", operator: "OpenAI", purpose: "training", proof: "claimed" };
+const routes = [
+  { path: "/api/**", requiredScopes: ["read"] },
+  { path: "/_v/**", public: true },
+  { path: "/open/**", public: true },
+];
+
+function verdictOn(config, path, remote) {
+  const policy = compilePolicy(parseConfig(JSON.stringify(config), {}).config);
+  const request = { method: "GET", url: `https://example.com${path}`, headers: new Headers() };
+  return decide(policy, describeVisit(policy.routes, request), GPTBOT, remote);
+}
+
+test.each([
+  ["/open/%zz", "PATH_INVALID"],
+  ["/robots.txt", "serve"],
+  ["/unrouted", "ROUTE_NOT_FOUND"],
+  ["/api/a", "TOKEN_MISSING"],
+  ["/open/a", "block"],
+])("routes and site files come before the rules: %s is %s", (path, outcome) => {
+  const crawlers = { rules: [{ purpose: "training", action: "block" }] };
+  expect(outcomeOf(verdictOn({ routes, crawlers }, path))).toBe(outcome);
+});
+
+test.each([
+  ["/open/a", "rewrite"],
+  ["/api/a", "block"],
+  ["/API/a", "block"],
+  ["/open/../api/a", "block"],
+  ["/open/..%2Fapi/a", "block"],
+  ["https://example.com/api/a", "block"],
+  ["/unrouted", "block"],
+])("a remote map rewrites only to a public route: %s is %s", (target, action) => {
+  const remote = { redirectMap: { "/_v/a": target } };
+  expect(verdictOn({ routes, crawlers: {} }, "/_v/a", remote)).toMatchObject({
+    action,
+    rule: "crawlers.blockPrefixes",
+  });
+});
+
+test.each(["/open/../secret", "/open/..%2Fsecret", "/.well-known/../secret"])(
+  "with no routes, %s does not borrow an exception",
+  (path) => {
+    const rules = [
+      { path: "/open/**", action: "allow" },
+      { path: "/secret", action: "block" },
+    ];
+    expect(verdictOn({ crawlers: { rules } }, path)).toEqual({ action: "block", rule: "crawlers.rules[1]" });
+  },
+);
