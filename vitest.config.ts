@@ -23,7 +23,7 @@ export default defineConfig({
       { plugins: [workerd()], test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 30_000 } },
       // The built Worker and the command, driven from Node over real sockets.
       { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], exclude: SLOW, ...patience } },
-      { test: { name: "slow", include: SLOW, ...patience } },
+      { test: { name: "slow", include: [...SLOW, "test/kill/*.test.ts"], ...patience } },
       // The package as its users get it. This installs from npm's registry, and takes minutes.
       { test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000, hookTimeout: 600_000 } },
       // Other people's data, which stays outside the repository.

@@ -42,6 +42,13 @@ export function apiClient(authorityUrl, key) {
     async auditEntries(query = "") {
       return bodyOf(await api.get(`/v1/audit/entries${query}`), 200).entries;
     },
+    /** The last part of an evidence pack, with the entries of every part. */
+    async evidencePack(query = {}) {
+      const part = bodyOf(await api.get(`/v1/compliance/evidence-pack?${new URLSearchParams(query)}`), 200);
+      if (part.cursor === null) return part;
+      const rest = await api.evidencePack({ ...query, cursor: part.cursor });
+      return { ...rest, auditEntries: [...part.auditEntries, ...rest.auditEntries] };
+    },
   });
 }
 
