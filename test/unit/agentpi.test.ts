@@ -3,7 +3,8 @@ import { directoryOf, subjectOf, VESTAUTH_DIRECTORY } from "../../shared/agentpi
 import { parseConfig } from "../../shared/config/parse.ts";
 import { keyAllowance } from "../../shared/did/key-allowance.ts";
 import { readIdentityName } from "../../shared/identity.ts";
-import { admit, TURNSTILE_TIMEOUT_MS } from "../../workers/objects/limiter.ts";
+import { admit } from "../../workers/objects/limiter.ts";
+import { TURNSTILE_TIMEOUT_MS } from "../../workers/objects/turnstile/admission.ts";
 
 const WELL_KNOWN = "/.well-known/http-message-signatures-directory";
 
@@ -59,13 +60,13 @@ test("a slot that is granted after the wait for it has ended is given back", asy
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
   const late = Promise.withResolvers();
-  const env = { TURNSTILE: { getByName: () => ({ admit: () => late.promise }) } };
-  const outcome = admit(env, "someone", [{ rule: "r", concurrency: 1 }]).catch(({ message }) => message);
+  const env = { TURNSTILE: { getByName: () => ({ admitAll: () => late.promise }) } };
+  const outcome = admit({ env }, "someone", [{ rule: "r", concurrency: 1 }]).catch(({ message }) => message);
   await vi.advanceTimersByTimeAsync(TURNSTILE_TIMEOUT_MS);
   expect(await outcome).toContain("no answer");
 
   const dispose = vi.fn();
-  late.resolve({ outcome: "admitted", slot: { [Symbol.dispose]: dispose } });
+  late.resolve([{ admissions: [{ outcome: "admitted", slot: { [Symbol.dispose]: dispose } }] }]);
   await vi.advanceTimersByTimeAsync(1);
   expect(dispose).toHaveBeenCalledOnce();
 });

@@ -46,10 +46,11 @@ function store(db: Database, keyHash: string, grant: ConnectGrant, body: string)
 }
 
 /** Connects under one key take turns. `work` gets the stored answer, and has the key to itself if there is none. */
-async function inTurn<T>({ env, db }: Context, keyHash: string, work: (stored?: Stored) => Promise<T>): Promise<T> {
+async function inTurn<T>(context: Context, keyHash: string, work: (stored?: Stored) => Promise<T>): Promise<T> {
+  const { env, db } = context;
   const turn = `connecting ${keyHash}`;
   for (const waitMs of WAITS_MS) {
-    const isOurs = await spendOnce(env, turn, Date.now() + TURN_MS);
+    const isOurs = await spendOnce(context, turn, Date.now() + TURN_MS);
     try {
       const stored = await findStored(db, keyHash);
       if (stored || isOurs) return await work(stored);
@@ -83,7 +84,7 @@ export async function connect(context: Context, options: AgentPiOptions): Promis
 
   return inTurn(context, keyHash, async (ours) => {
     const { isSpent, stored = ours } = await readOwnStores(hooks, attempt);
-    const isNew = !isSpent && (await spendOnce(env, jti, grant.exp * 1000));
+    const isNew = !isSpent && (await spendOnce(context, jti, grant.exp * 1000));
     if (stored?.fingerprint === fingerprintOf(grant)) {
       await checkStanding(context, identity);
       if (isNew) await writeOwnStores(hooks, attempt);

@@ -8,8 +8,8 @@ import type { Refusal } from "../../shared/refusals.ts";
 import type { Verdict } from "../../shared/verdict.ts";
 import { admitSigned } from "../identities/nonces.ts";
 import { logFault } from "../lib/faults.ts";
-import { admit, giveBack } from "../objects/limiter.ts";
-import type { Admission } from "../objects/turnstile/turnstile.ts";
+import { admit } from "../objects/limiter.ts";
+import { type Admission, giveBack } from "../objects/turnstile/admission.ts";
 import type { Exchange } from "./exchange.ts";
 import { identifyUnsigned } from "./identify.ts";
 
@@ -36,12 +36,12 @@ function subjectOf({ request, site, visit }: Exchange, caller: Caller): string {
 }
 
 async function ask(exchange: Exchange, subject: string, limits: readonly RuleLimits[]): Promise<Admission> {
-  const { env, unspent } = exchange;
-  if (!unspent) return admit(env, subject, limits);
+  const { unspent } = exchange;
+  if (!unspent) return admit(exchange, subject, limits);
   if (unspent.identity.id === subject || limits.length === 0) return admitSigned(exchange, unspent, limits);
   // The nonce is kept with its identity, which is not what these limits count by.
   const spent = await admitSigned(exchange, unspent, []);
-  return spent.outcome === "replayed" ? spent : admit(env, subject, limits);
+  return spent.outcome === "replayed" ? spent : admit(exchange, subject, limits);
 }
 
 /** Decides again, as if the request's signature had proved nothing. */

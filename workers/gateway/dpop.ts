@@ -4,13 +4,13 @@ import { takeDpopProof } from "../grants/dpop.ts";
 import { type Exchange, publicOrigin } from "./exchange.ts";
 
 async function check(exchange: Exchange, token: string, jkt: string | undefined): Promise<Refusal | undefined> {
-  const { env, request, visit } = exchange;
+  const { request, visit } = exchange;
   if (jkt === undefined) return invalidToken("is bound to no key, and must be sent as Bearer");
   // RFC 9449 §7.2.
   if (!/^dpop /i.test(request.headers.get("authorization") ?? "")) {
     return { code: "DPOP_INVALID", message: "The token is bound to a key. Send it as: Authorization: DPoP <token>" };
   }
-  const proof = await takeDpopProof(env, request, publicOrigin(exchange) + visit.pathname, token);
+  const proof = await takeDpopProof(exchange, request, publicOrigin(exchange) + visit.pathname, token);
   if (proof.ok && proof.jkt === jkt) return undefined;
   return {
     code: "DPOP_INVALID",

@@ -1,14 +1,14 @@
 import { checkDpopProof, type DpopCheck } from "../../shared/oauth/dpop.ts";
-import type { Env } from "../env.ts";
+import type { Io } from "../env.ts";
 import { spendOnce } from "../objects/single-use.ts";
 
 /** Checks a request's DPoP proof and spends it. `url` is the address that the client knows. */
-export async function takeDpopProof(env: Env, request: Request, url: string, accessToken?: string): Promise<DpopCheck> {
+export async function takeDpopProof(io: Io, request: Request, url: string, accessToken?: string): Promise<DpopCheck> {
   const check = await checkDpopProof(
     request.headers.get("dpop"),
     { method: request.method, url, accessToken },
     Date.now(),
   );
-  if (!check.ok || (await spendOnce(env, `dpop ${check.jkt} ${check.jti}`, check.expiresAt))) return check;
+  if (!check.ok || (await spendOnce(io, `dpop ${check.jkt} ${check.jti}`, check.expiresAt))) return check;
   return { ok: false, fault: "The DPoP proof has been used already." };
 }

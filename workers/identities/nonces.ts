@@ -4,23 +4,21 @@ import type { RuleLimits } from "../../shared/limits.ts";
 import { REPLAYED } from "../../shared/proof.ts";
 import type { Io } from "../env.ts";
 import { admit } from "../objects/limiter.ts";
-import { spendTogether } from "../objects/turnstile/nonce-batches.ts";
-import type { Admission } from "../objects/turnstile/turnstile.ts";
+import type { Admission } from "../objects/turnstile/admission.ts";
 
-async function spendOne(
+function spendOne(
   io: Io,
   { identity, nonce }: Pick<Verified, "identity" | "nonce">,
   limits: readonly RuleLimits[],
 ): Promise<Admission> {
   const once = { hash: sha256Hex(`nonce ${identity.id} ${nonce.value}`), expiresAt: nonce.expiresAt };
-  // A slot belongs to the request that asked for it, so one with limits goes alone.
-  if (limits.length > 0) return admit(io.env, identity.id, limits, once);
-  return { outcome: (await spendTogether(io, identity.id, once)) ? "admitted" : "replayed" };
+  return admit(io, identity.id, limits, once);
 }
 
 /** Spends the nonce of each of a request's signatures, and counts it against its first signer's `limits`. */
 export async function admitSigned(io: Io, proof: Verified, limits: readonly RuleLimits[]): Promise<Admission> {
-  const others = await Promise.all((proof.cosignatures ?? []).map((cosignature) => spendOne(io, cosignature, [])));
+  if (!proof.cosignatures?.length) return await spendOne(io, proof, limits);
+  const others = await Promise.all(proof.cosignatures.map((cosignature) => spendOne(io, cosignature, [])));
   const replayed = others.find(({ outcome }) => outcome === "replayed");
   const first = await spendOne(io, proof, replayed ? [] : limits);
   return replayed ?? first;

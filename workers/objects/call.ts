@@ -1,5 +1,10 @@
 import { withDeadline } from "../lib/deadline.ts";
 
+/** What the platform says about a call that failed. */
+export function hasFlag(error: unknown, flag: "retryable" | "overloaded"): boolean {
+  return error instanceof Error && Reflect.get(error, flag) === true;
+}
+
 /**
  * Makes a call that is safe to repeat, and repeats it once if the platform says that it may work.
  * `call` must get its own stub: one that has thrown stays broken.
@@ -9,8 +14,7 @@ export async function callIdempotent<T>(call: () => Promise<T>, timeoutMs: numbe
   try {
     return await withDeadline(attempt(), timeoutMs);
   } catch (error) {
-    const flag = (name: string): boolean => error instanceof Error && Reflect.get(error, name) === true;
-    if (!flag("retryable") || flag("overloaded")) throw error;
+    if (!hasFlag(error, "retryable") || hasFlag(error, "overloaded")) throw error;
     return await withDeadline(attempt(), timeoutMs);
   }
 }

@@ -1,12 +1,15 @@
-import type { Limits, RuleLimits } from "../../shared/limits.ts";
-import type { Env } from "../env.ts";
-import { withDeadline } from "../lib/deadline.ts";
+import { BoundedMap } from "../../shared/bounded-map.ts";
+import type { Limits, RuleLimits, Usage } from "../../shared/limits.ts";
+import type { Env, Io } from "../env.ts";
 import { callIdempotent } from "./call.ts";
 import { shardOf } from "./shards.ts";
+import { type Admission, TURNSTILE_TIMEOUT_MS } from "./turnstile/admission.ts";
+import { apply } from "./turnstile/approach.ts";
 import type { Once } from "./turnstile/spent.ts";
-import type { Admission, Rate, Taken, Turnstile, Use } from "./turnstile/turnstile.ts";
+import type { Rate, Taken, Turnstile, Use } from "./turnstile/turnstile.ts";
 
-export const TURNSTILE_TIMEOUT_MS = 3000;
+/** The window that each subject was last refused by. It cannot have room before it ends, so nobody need be asked. */
+const filled = new BoundedMap<string, Usage>(2000);
 
 export function turnstileOf(env: Env, subject: string): DurableObjectStub<Turnstile> {
   return env.TURNSTILE.getByName(shardOf(subject));
@@ -21,24 +24,21 @@ export function readUse(env: Env, subject: string, rule: string, limits: Require
   return callIdempotent(() => turnstileOf(env, subject).use(subject, rule, limits), TURNSTILE_TIMEOUT_MS);
 }
 
-/** Spends one of `subject`'s nonces and counts a request against its limits, in one call. */
-export async function admit(
-  env: Env,
-  subject: string,
-  limits: readonly RuleLimits[],
-  nonce?: Once,
-): Promise<Admission> {
-  const call = async (): Promise<Admission> => await turnstileOf(env, subject).admit(subject, limits, nonce);
-  const answer = call();
-  try {
-    return await withDeadline(answer, TURNSTILE_TIMEOUT_MS);
-  } catch (error) {
-    // A public request goes on uncounted, and would otherwise keep a late slot for as long as it streams.
-    answer.then((late) => late.outcome === "admitted" && late.slot && giveBack(late.slot)).catch(() => undefined);
-    throw error;
-  }
+function stillFull(subject: string, limits: readonly RuleLimits[]): Usage | undefined {
+  const usage = filled.get(subject);
+  if (!usage || Date.now() >= usage.resetAt) return undefined;
+  // An enrolment's limit may have been raised since.
+  return limits.some((one) => one.rule === usage.rule && one[usage.name] === usage.limit) ? usage : undefined;
 }
 
-export function giveBack(slot: object): void {
-  (slot as Disposable)[Symbol.dispose]();
+/** Spends one of `subject`'s nonces and counts a request against its limits, in one call at most. */
+export async function admit(io: Io, subject: string, limits: readonly RuleLimits[], nonce?: Once): Promise<Admission> {
+  const usage = stillFull(subject, limits);
+  if (usage) {
+    const spent = nonce && (await apply(io, { subject, limits: [], nonce }));
+    return spent && spent.outcome !== "admitted" ? spent : { outcome: "exceeded", usage };
+  }
+  const admission = await apply(io, { subject, limits, nonce });
+  if (admission.outcome === "exceeded" && admission.usage.name !== "concurrency") filled.set(subject, admission.usage);
+  return admission;
 }

@@ -63,12 +63,12 @@ function policyFor(
 }
 
 async function countGrant(
-  { env }: Context,
+  context: Context,
   identity: Identity,
   toolId: string,
   { rpm, dailyQuota }: Limits,
 ): Promise<void> {
-  const admission = await admit(env, identity.id, [{ rule: `connect grants for ${toolId}`, rpm, dailyQuota }]);
+  const admission = await admit(context, identity.id, [{ rule: `connect grants for ${toolId}`, rpm, dailyQuota }]);
   if (admission.outcome !== "exceeded") return;
   const { message, headers } = limitExceeded(admission.usage, Date.now());
   throw new ApiError("FORBIDDEN", message, { headers });

@@ -82,7 +82,7 @@ const withLink = endpoint({
     const link = await readTicket<{ id: string; name: string }>(atConsole(call), linkPurpose(call), call.query.ticket);
     const until = Date.now() + LINK_SECONDS * 1000;
     // A HEAD is something checking the link, and must not use it up.
-    if (!link || call.request.method !== "GET" || !(await spendOnce(call.env, `console link ${link.id}`, until))) {
+    if (!link || call.request.method !== "GET" || !(await spendOnce(call, `console link ${link.id}`, until))) {
       return signInPage(call, { status: 401, problem: "That link has been used already, or has run out." });
     }
     await beginSession(call, { via: "link", name: link.name });

@@ -20,9 +20,10 @@ const GRANTS = new Map<string, (context: Context, asked: TokenRequest) => Promis
   [EXCHANGE_GRANT, exchangeToken],
 ]);
 
-async function provenKey({ env, request, authorityUrl }: Context): Promise<string | undefined> {
+async function provenKey(context: Context): Promise<string | undefined> {
+  const { request, authorityUrl } = context;
   if (!request.headers.has("dpop")) return undefined;
-  const proof = await takeDpopProof(env, request, `${authorityUrl}/oauth/token`);
+  const proof = await takeDpopProof(context, request, `${authorityUrl}/oauth/token`);
   if (!proof.ok) throw new OAuthError("invalid_dpop_proof", proof.fault);
   return proof.jkt;
 }

@@ -81,7 +81,7 @@ export async function finishAttempt(
     throw new ApiError("BAD_REQUEST", message);
   }
   const { back } = state;
-  if (!(await spendOnce(context.env, `sign-in ${state.nonce}`, Date.now() + ATTEMPT_SECONDS * 1000))) {
+  if (!(await spendOnce(context, `sign-in ${state.nonce}`, Date.now() + ATTEMPT_SECONDS * 1000))) {
     return { back, problem: "This attempt to sign in has been used already." };
   }
   try {

@@ -122,7 +122,7 @@ const callback = endpoint({
     if (config.updatedAt !== state.configuredAt)
       throw new ApiError("BAD_REQUEST", "state is older than the SSO configuration.");
     const clientSecret = await unseal(env, secretContext(accountId), config.sealedClientSecret);
-    if (!(await spendOnce(env, `sso ${state.nonce}`, Date.now() + ATTEMPT_SECONDS * 1000))) {
+    if (!(await spendOnce(call, `sso ${state.nonce}`, Date.now() + ATTEMPT_SECONDS * 1000))) {
       throw new ApiError("BAD_REQUEST", "state has been used already.");
     }
 

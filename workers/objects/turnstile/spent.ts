@@ -2,31 +2,46 @@
 
 /** Rows outlast their values by this much, for isolates whose clocks are behind. */
 const CLOCK_MARGIN_MS = 10_000;
+const SWEEP_EVERY = 64;
+/** Rows looked at for each one added. In steady traffic, about one row in this many has expired. */
+const SWEEP_RATIO = 4;
 
+// An index by expiry, which older objects have, doubles what is written and stored. `sweep` needs none.
 export const SPENT_TABLE = `
   CREATE TABLE IF NOT EXISTS spent (hash TEXT PRIMARY KEY, expires_at INTEGER NOT NULL) WITHOUT ROWID;
-  CREATE INDEX IF NOT EXISTS spent_expiry ON spent (expires_at);`;
+  DROP INDEX IF EXISTS spent_expiry;`;
+
+const CLAIM = `
+  INSERT INTO spent SELECT value ->> 0, value ->> 1 FROM json_each(?) WHERE true
+  ON CONFLICT DO UPDATE SET expires_at = excluded.expires_at WHERE expires_at < ? RETURNING hash`;
+
+const SWEEP = `
+  DELETE FROM spent WHERE hash IN
+    (SELECT hash FROM (SELECT * FROM spent WHERE hash >= ? ORDER BY hash LIMIT ?) WHERE expires_at < ?)`;
 
 export interface Once {
   hash: string;
   expiresAt: number;
 }
 
-/** Whether each value was fresh. Either way it is not now. */
-export function spendAll(sql: SqlStorage, all: readonly Once[]): boolean[] {
-  const over = Date.now() - CLOCK_MARGIN_MS;
-  // Each call may remove more than it adds, so the table follows the traffic down without an alarm.
-  sql.exec(
-    "DELETE FROM spent WHERE hash IN (SELECT hash FROM spent WHERE expires_at < ? LIMIT ?)",
-    over,
-    4 * all.length,
-  );
-  const claim = "INSERT INTO spent VALUES (?1, ?2) ON CONFLICT DO UPDATE SET expires_at = ?2 WHERE expires_at < ?3";
-  return all.map(({ hash, expiresAt }) => sql.exec(claim, hash, expiresAt, over).rowsWritten > 0);
+/**
+ * Clears a run of neighbouring rows, which share a few pages. It may remove more than was added, so the table follows
+ * the traffic down without an alarm. When and where are left to chance, since a quiet object remembers nothing.
+ */
+function sweep(sql: SqlStorage, added: number, over: number): void {
+  if (Math.random() * SWEEP_EVERY >= added) return;
+  sql.exec(SWEEP, crypto.randomUUID().slice(0, 8), SWEEP_RATIO * Math.max(added, SWEEP_EVERY), over);
 }
 
-export function spend(sql: SqlStorage, once: Once): boolean {
-  return spendAll(sql, [once]).includes(true);
+/** Returns those of `all` that were fresh: of two with one hash, the first. None of them is fresh now. */
+export function spendAll(sql: SqlStorage, all: readonly Once[]): Set<Once> {
+  if (all.length === 0) return new Set();
+  const over = Date.now() - CLOCK_MARGIN_MS;
+  sweep(sql, all.length, over);
+  const rows = JSON.stringify(all.map(({ hash, expiresAt }) => [hash, expiresAt]));
+  const claimed = sql.exec<{ hash: string }>(CLAIM, rows, over).toArray();
+  const hashes = new Set(claimed.map(({ hash }) => hash));
+  return new Set(all.filter(({ hash }) => hashes.delete(hash)));
 }
 
 export function refund(sql: SqlStorage, hash: string): void {

@@ -1,13 +1,16 @@
 import { DurableObject } from "cloudflare:workers";
-import { LIMIT_NAMES, type LimitName, type Limits, type RuleLimits, type Usage } from "../../../shared/limits.ts";
+import type { LimitName, Limits } from "../../../shared/limits.ts";
 import type { Env } from "../../env.ts";
-import { type Once, refund, SPENT_TABLE, spend, spendAll } from "./spent.ts";
-import { countIn, readWindow, WINDOWS_TABLE, type Window } from "./windows.ts";
+import { Gathering } from "../../lib/gathering.ts";
+import { type Admission, type Applicant, inTime, type Reply } from "./admission.ts";
+import { Counts } from "./counts.ts";
+import { refund, SPENT_TABLE, spendAll } from "./spent.ts";
+import { countIn, readWindow, WINDOWS_TABLE } from "./windows.ts";
 
-const MINUTE_MS = 60_000;
-const DAY_MS = 86_400_000;
-/** Nobody knows when a slot will be free, so this is only a hint. */
-const SLOT_RETRY_MS = 1000;
+/** An object takes about a thousand calls a second. */
+const CROWD_A_SECOND = 400;
+/** So that a shard's 16 gatherers together make 400 calls a second. */
+const GATHERER_PACE_MS = 40;
 
 export interface Rate {
   limit: number;
@@ -22,44 +25,57 @@ export interface Taken {
   resetAt: number;
 }
 
-export type Admission =
-  | { outcome: "replayed" }
-  | { outcome: "exceeded"; usage: Usage }
-  /** `usage` is of the rate or quota that has least left. Disposing of `slot` gives it back. */
-  | { outcome: "admitted"; usage?: Usage; slot?: () => void };
-
 export type Use = Record<LimitName, { used: number; limit: number }>;
-
-interface Counter extends Window {
-  key: string;
-  rule: string;
-  name: LimitName;
-  limit: number;
-}
-
-function usageOf({ rule, name, limit, used, resetAt }: Counter): Usage {
-  return { rule, name, limit, remaining: Math.max(limit - used - 1, 0), resetAt };
-}
 
 /**
  * Guarantees that a single-use value has one winner, and that no limit is passed, under any race.
  * The two share an object, sharded by caller, so that a signed request needs one call for both.
+ *
+ * One instance owns each shard. Others, its gatherers, store and decide nothing: they bring it a crowd's calls in batches.
  */
 export class Turnstile extends DurableObject<Env> {
   /** In memory, because a slot lasts only as long as the connection of the request that holds it. */
   readonly #slots = new Map<string, number>();
+  #second = { calls: 0, until: 0, wasCrowded: false };
+  #toOwner?: Gathering<Applicant[], Reply>;
 
   constructor(ctx: DurableObjectState, env: Env) {
     super(ctx, env);
     ctx.storage.sql.exec(SPENT_TABLE + WINDOWS_TABLE);
   }
 
-  spend(once: Once): boolean {
-    return spend(this.ctx.storage.sql, once);
+  /** Each of `calls` is what one isolate sent. A nonce is spent even if a limit then refuses its request. */
+  admitAll(calls: readonly Applicant[][]): Reply[] {
+    const { sql } = this.ctx.storage;
+    const nonces = calls.flat().flatMap(({ nonce }) => nonce ?? []);
+    const fresh = spendAll(sql, nonces);
+    const counts = new Counts(sql, this.#slots);
+    const counted = calls.map((applicants) =>
+      applicants.map(({ subject, limits, nonce }) =>
+        nonce && !fresh.delete(nonce) ? ({ outcome: "replayed" } as const) : counts.add(subject, limits),
+      ),
+    );
+    counts.save();
+
+    // Slots are taken last, when nothing can throw and leave them without a holder.
+    const isCrowded = this.#isCrowded(calls.length);
+    return counted.map((all) => ({
+      isCrowded,
+      admissions: all.map(
+        (one): Admission =>
+          one.outcome === "admitted" ? { outcome: "admitted", usage: one.usage, slot: this.#hold(one.slots) } : one,
+      ),
+    }));
   }
 
-  spendAll(all: readonly Once[]): boolean[] {
-    return spendAll(this.ctx.storage.sql, all);
+  /** As a gatherer: passes one isolate's call on to `owner`, with others. */
+  gather(owner: string, applicants: Applicant[]): Promise<Reply> {
+    this.#toOwner ??= new Gathering(
+      GATHERER_PACE_MS,
+      async (env, calls) => await env.TURNSTILE.getByName(owner).admitAll(calls),
+    );
+    const io = { env: this.env, waitUntil: (work: Promise<unknown>) => this.ctx.waitUntil(work) };
+    return inTime(this.#toOwner.ask(io, applicants), ({ admissions }) => admissions);
   }
 
   refund(hash: string): void {
@@ -75,48 +91,36 @@ export class Turnstile extends DurableObject<Env> {
     return { allowed, limit, remaining: Math.max(limit - window.used - 1, 0), resetAt: window.resetAt };
   }
 
-  /** A request counts against all its limits or none. Its nonce is spent either way. */
-  admit(subject: string, limits: readonly RuleLimits[], nonce?: Once): Admission {
-    const { sql } = this.ctx.storage;
-    if (nonce && !spend(sql, nonce)) return { outcome: "replayed" };
-
-    const counters = limits.flatMap((ofRule) => LIMIT_NAMES.flatMap((name) => this.#counter(subject, ofRule, name)));
-    const [full] = counters.filter(({ used, limit }) => used >= limit).sort((a, b) => b.resetAt - a.resetAt);
-    if (full) return { outcome: "exceeded", usage: usageOf(full) };
-
-    const { slots = [], windows = [] } = Object.groupBy(counters, ({ name }) =>
-      name === "concurrency" ? "slots" : "windows",
-    );
-    for (const window of windows) countIn(sql, window.key, window);
-    const [usage] = windows.map(usageOf).sort((a, b) => a.remaining - b.remaining);
-    return { outcome: "admitted", usage, slot: slots.length > 0 ? this.#hold(slots) : undefined };
-  }
-
   /** How much of each limit is used. It counts nothing. */
   use(subject: string, rule: string, limits: Required<Limits>): Use {
-    const of = (name: LimitName): Use[LimitName] => {
-      const [counter] = this.#counter(subject, { rule, ...limits }, name);
-      return { used: counter?.used ?? 0, limit: limits[name] };
-    };
+    const counts = new Counts(this.ctx.storage.sql, this.#slots);
+    const of = (name: LimitName): Use[LimitName] => ({
+      used: counts.of(subject, rule, name).used,
+      limit: limits[name],
+    });
     return { rpm: of("rpm"), dailyQuota: of("dailyQuota"), concurrency: of("concurrency") };
   }
 
-  #counter(subject: string, { rule, ...limits }: RuleLimits, name: LimitName): Counter[] {
-    const limit = limits[name];
-    if (limit === undefined) return [];
-    const key = `${name} ${rule} ${subject}`;
+  /** Calls that come through a gatherer count too, or the relief that it brings would send the crowd back here. */
+  #isCrowded(calls: number): boolean {
     const now = Date.now();
-    const window =
-      name === "concurrency"
-        ? { used: this.#slots.get(key) ?? 0, resetAt: now + SLOT_RETRY_MS }
-        : readWindow(this.ctx.storage.sql, key, name === "rpm" ? now + MINUTE_MS : now - (now % DAY_MS) + DAY_MS);
-    return [{ ...window, key, rule, name, limit }];
+    const last = this.#second;
+    if (now >= last.until) {
+      this.#second = {
+        calls: 0,
+        until: now + 1000,
+        wasCrowded: last.calls > CROWD_A_SECOND && now < last.until + 1000,
+      };
+    }
+    this.#second.calls += calls;
+    return this.#second.wasCrowded || this.#second.calls > CROWD_A_SECOND;
   }
 
   /** The runtime calls the disposer when the holder lets go of its stub, or its invocation ends in any way. */
-  #hold(slots: readonly Counter[]): () => void {
+  #hold(keys: readonly string[]): (() => void) | undefined {
+    if (keys.length === 0) return undefined;
     const add = (change: number): void => {
-      for (const { key } of slots) {
+      for (const key of keys) {
         const held = (this.#slots.get(key) ?? 0) + change;
         if (held > 0) this.#slots.set(key, held);
         else this.#slots.delete(key);

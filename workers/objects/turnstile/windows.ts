@@ -12,11 +12,11 @@ export function readWindow(sql: SqlStorage, key: string, ifNewUntil: number): Wi
   return sql.exec<Window>(open, key, Date.now()).toArray()[0] ?? { used: 0, resetAt: ifNewUntil };
 }
 
-export function countIn(sql: SqlStorage, key: string, { used, resetAt }: Window): void {
+export function countIn(sql: SqlStorage, key: string, { used, resetAt }: Window, calls = 1): void {
   if (used > 0) {
-    sql.exec("UPDATE windows SET used = used + 1 WHERE key = ?", key);
+    sql.exec("UPDATE windows SET used = used + ? WHERE key = ?", calls, key);
     return;
   }
   sql.exec("DELETE FROM windows WHERE key IN (SELECT key FROM windows WHERE reset_at <= ? LIMIT 4)", Date.now());
-  sql.exec("INSERT OR REPLACE INTO windows VALUES (?, 1, ?)", key, resetAt);
+  sql.exec("INSERT OR REPLACE INTO windows VALUES (?, ?, ?)", key, calls, resetAt);
 }
