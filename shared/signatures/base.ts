@@ -18,6 +18,12 @@ export interface Message {
   headers: Headers;
 }
 
+/** What has been parsed for one base. Hundreds of components may each name a part of one long query or header. */
+interface Parsed {
+  query?: Map<unknown, string[]>;
+  dictionaries?: Map<string, Dictionary>;
+}
+
 const FIELD_NAME = /^[a-z0-9!#$%&'*+.^_`|~-]+$/;
 /** `sf` needs a field's type, which cannot be told from its value. */
 const DICTIONARY_FIELDS = ["content-digest", "repr-digest", "signature", "signature-input", "signature-agent"];
@@ -40,17 +46,29 @@ function encodeQueryPart(text: string): string {
   return new URLSearchParams({ "": text }).toString().slice(1).replaceAll("+", "%20");
 }
 
-function queryParameter(search: string, name: unknown): string {
-  const [found, repeated] = [...new URLSearchParams(search)].filter(([key]) => encodeQueryPart(key) === name);
-  if (!found) throw missing("a query parameter");
-  if (repeated) throw malformed("A query parameter that is repeated cannot be covered alone. Cover @query.");
-  return encodeQueryPart(found[1]);
+/** Up to two values for each name, which is enough to tell that it is repeated. */
+function queryOf(url: string): Map<unknown, string[]> {
+  const query = new Map<unknown, string[]>();
+  for (const [key, value] of new URLSearchParams(splitUrl(url).search)) {
+    const name = encodeQueryPart(key);
+    query.set(name, [value, ...(query.get(name)?.slice(0, 1) ?? [])]);
+  }
+  return query;
+}
+
+function queryParameter(url: string, name: unknown, parsed: Parsed): string {
+  parsed.query ??= queryOf(url);
+  const [found, repeated] = parsed.query.get(name) ?? [];
+  if (found === undefined) throw missing("a query parameter");
+  if (repeated !== undefined)
+    throw malformed("A query parameter that is repeated cannot be covered alone. Cover @query.");
+  return encodeQueryPart(found);
 }
 
 /** RFC 9421, section 2.2. Path and query are taken as sent, which `URL` would tidy. */
-function derivedValue({ method, url }: Message, [name, parameters]: Item): string {
+function derivedValue({ method, url }: Message, [name, parameters]: Item, parsed: Parsed): string {
+  if (name === "@query-param" && parameters.size === 1) return queryParameter(url, parameters.get("name"), parsed);
   const { origin, pathname, search } = splitUrl(url);
-  if (name === "@query-param" && parameters.size === 1) return queryParameter(search, parameters.get("name"));
   if (parameters.size > 0) throw malformed("A derived component has a parameter that does not apply to it.");
   switch (name) {
     case "@method":
@@ -73,18 +91,20 @@ function derivedValue({ method, url }: Message, [name, parameters]: Item): strin
 }
 
 /** RFC 9421, section 2.1. */
-function fieldValue({ headers }: Message, name: string, parameters: Item[1]): string {
+function fieldValue({ headers }: Message, name: string, parameters: Item[1], parsed: Parsed = {}): string {
   if (!FIELD_NAME.test(name)) throw malformed("A covered header's name must be a lower-case token.");
   const value = headers.get(name);
   if (value === null) throw missing("a header");
   if (parameters.size === 0) return value;
 
   const key = parameters.get("key");
-  const isSupported = [...parameters.keys()].every((parameter) => parameter === "key" || parameter === "sf");
+  const isSupported = [...parameters].every(([flag, given]) => flag === "key" || (flag === "sf" && given === true));
   if (!isSupported || (key === undefined && !DICTIONARY_FIELDS.includes(name))) {
     throw new SignatureFault("unsupported_signature", "A covered header has a parameter that is not supported.");
   }
-  const dictionary = dictionaryOf(value, "A covered header");
+  parsed.dictionaries ??= new Map();
+  const dictionary = parsed.dictionaries.get(name) ?? dictionaryOf(value, "A covered header");
+  parsed.dictionaries.set(name, dictionary);
   if (key === undefined) return serializeDictionary(dictionary);
   const member = typeof key === "string" ? dictionary.get(key) : undefined;
   if (!member) throw missing("a dictionary member");
@@ -99,12 +119,15 @@ function joinLines(lines: readonly string[]): string {
 /** RFC 9421, section 2.5. `input` is one member of Signature-Input. */
 export function signatureBase(message: Message, input: InnerList): string {
   const lines = new Map<string, string>();
+  const parsed: Parsed = {};
   for (const component of input[0]) {
     const [name, parameters] = component;
     if (typeof name !== "string") throw malformed("A component's name must be a quoted string.");
     const id = serializeItem(component);
     if (lines.has(id)) throw malformed("The signature covers a component twice.");
-    const value = name.startsWith("@") ? derivedValue(message, component) : fieldValue(message, name, parameters);
+    const value = name.startsWith("@")
+      ? derivedValue(message, component, parsed)
+      : fieldValue(message, name, parameters, parsed);
     lines.set(id, `${id}: ${value}`);
   }
   return joinLines([...lines.values(), `"@signature-params": ${serializeInnerList(input)}`]);

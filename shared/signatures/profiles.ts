@@ -37,10 +37,15 @@ export interface Claim {
 
 type Reading = Omit<Claim, "signature">;
 
-function signatureField(headers: Headers, name: "Signature" | "Signature-Input"): Dictionary {
+function boundedHeader(headers: Headers, name: string): string | null {
   const value = headers.get(name);
+  if (!value || value.length <= MAX_HEADER_LENGTH) return value;
+  throw malformed(`${name} is longer than ${MAX_HEADER_LENGTH} characters.`);
+}
+
+function signatureField(headers: Headers, name: "Signature" | "Signature-Input"): Dictionary {
+  const value = boundedHeader(headers, name);
   if (!value) throw malformed(`The request lacks its ${name} header.`);
-  if (value.length > MAX_HEADER_LENGTH) throw malformed(`${name} is longer than ${MAX_HEADER_LENGTH} characters.`);
   return dictionaryOf(value, name);
 }
 
@@ -107,8 +112,10 @@ function agentOf(headers: Headers, label: string, components: readonly Item[]): 
 /** Covering another signature says nothing unless all that it covers is covered too. */
 function checkNesting(headers: Headers, components: readonly Item[]): void {
   const covered = new Set(components.map((component) => serializeItem(component)));
+  let inputs: Dictionary | undefined;
   for (const [, parameters] of components.filter(([name]) => name === "signature")) {
-    const inner = signatureField(headers, "Signature-Input").get(String(parameters.get("key")));
+    inputs ??= signatureField(headers, "Signature-Input");
+    const inner = inputs.get(String(parameters.get("key")));
     const needed: Item[] = inner && isInnerList(inner) ? [["signature-input", parameters], ...inner[0]] : [];
     if (needed.length === 0 || !needed.every((component) => covered.has(serializeItem(component)))) {
       throw uncovered("the input and the components of any signature that it covers");
@@ -189,7 +196,7 @@ function isForUs([, parameters]: Item | InnerList): boolean {
 export function readClaims(message: Message): Claim[] {
   const inputs = signatureField(message.headers, "Signature-Input");
   const values = signatureField(message.headers, "Signature");
-  const agent = message.headers.get("signature-agent");
+  const agent = boundedHeader(message.headers, "Signature-Agent");
   const did = agent?.startsWith("did:") ? agent : undefined;
   const ours = [...inputs].filter(([, input]) => did || isForUs(input));
   if (ours.length === 0) {

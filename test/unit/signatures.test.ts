@@ -53,6 +53,12 @@ describe("the signature base", () => {
     expect(lines.slice(0, 3)).toEqual(names.map((name, index) => `${name}: ${values[index]}`));
   });
 
+  test("takes sf as a flag only, so that one member cannot be covered under any number of names", () => {
+    const message = { headers: new Headers({ x: "k=1" }) };
+    expect(signatureBase(message, member('("x";key="k";sf)'))).toContain('"x";key="k";sf: 1\n');
+    expect(() => signatureBase(message, member('("x";key="k";sf=2)'))).toThrow("not supported");
+  });
+
   const parts = fc.record({
     "@method": fc.constantFrom("GET", "POST", "PUT", "get"),
     "@authority": fc.stringMatching(/^[ab]{1,2}\.test(:8443)?$/),
