@@ -5,12 +5,13 @@ import type { Config } from "../config/schema.ts";
 import { closest } from "../config/suggest.ts";
 import { readPath } from "../routes/spellings.ts";
 import { compileRoutes, matchRoute } from "../routes/table.ts";
+import { canBacktrackExponentially } from "./backtracking.ts";
 import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
 import { concerns, disallowedToAll, isAmong, namesCrawlers, redirectMapOf } from "./policy.ts";
 import { CRAWLERS } from "./table.ts";
 
 /** A repeated group that itself repeats, which can take exponential time. */
-const NESTED_REPEAT = /\([^()]*[*+}][^()]*\)[*+{]/;
+const NESTED_REPEAT = /\([^()*+}]*[*+}][^()]*\)[*+{]/;
 
 /** Every caller that rules can tell apart without a signature. */
 const CALLERS: readonly Caller[] = [
@@ -101,21 +102,20 @@ function takesPaths(earlier: CrawlerRuleOptions, later: CrawlerRuleOptions): boo
 }
 
 function* orderProblems(rules: readonly CrawlerRuleOptions[]): Iterable<Finding> {
-  const callers = rules.map(callersOf);
+  const callers = rules.map((rule) => new Set(callersOf(rule)));
   for (const [index, rule] of rules.entries()) {
     const at = ["rules", index];
     if (!(namesCrawlers(rule) || rule.proof || rule.identities || rule.kind || rule.path)) {
       const message = `crawlers.rules[${index}] has no condition, so it applies to search engines and link previews too`;
       yield finding("warning", at, message, "Add a purpose, or `kind: crawler` if you mean them all.");
     }
-    const taken = new Set(
-      rules
-        .slice(0, index)
-        .flatMap(
-          (earlier, before) => (takesPaths(earlier, rule) && takesSigners(earlier, rule) && callers[before]) || [],
-        ),
-    );
-    if (callers[index]?.length && callers[index].every((caller) => taken.has(caller))) {
+    const ahead = rules
+      .slice(0, index)
+      .flatMap(
+        (earlier, before) => (takesPaths(earlier, rule) && takesSigners(earlier, rule) && callers[before]) || [],
+      );
+    const own = [...(callers[index] ?? [])];
+    if (own.length > 0 && own.every((caller) => ahead.some((taken) => taken.has(caller)))) {
       const message = `crawlers.rules[${index}] can never match, because earlier rules take all of its requests`;
       yield finding("warning", at, message, "The first match wins: move it up.");
     }
@@ -134,6 +134,7 @@ function* patternProblems(patterns: readonly string[] = []): Iterable<Finding> {
         "this pattern is not a regular expression",
         "Escape ( ) [ ] + and * with a backslash.",
       );
+      continue;
     }
     if (NESTED_REPEAT.test(pattern)) {
       yield finding(
@@ -142,6 +143,9 @@ function* patternProblems(patterns: readonly string[] = []): Iterable<Finding> {
         "this pattern repeats a repetition, which a long user agent could stall",
         "Repeat once.",
       );
+    } else if (canBacktrackExponentially(pattern)) {
+      const message = "a repeated part of this pattern can match one text in two ways, so a user agent could stall it";
+      yield finding("warning", at, message, "Make its choices differ: write a+ for (a|aa)+, or \\w+ for (\\w|\\d)+.");
     }
   }
 }

@@ -24,6 +24,7 @@ test.each([
 test.each([
   ["rules: [{ name: Google-Extended, action: block }]", /no request carries/],
   ["rules: [{ name: GPTBot, purpose: search, action: block }]", /can never match/],
+  ['crawlerMatcher: { patterns: "(a|aa)+$" }', /2: .*in two ways/],
   ["rules: [{ action: block }]", /has no condition/],
   ["rules: [{ purpose: training, action: block }, { name: GPTBot, action: allow }]", /rules\[1\] can never match/],
   ["rules: [{ path: /a/**, action: block }, { path: /a/b, action: allow }]", /rules\[1\] can never match/],
