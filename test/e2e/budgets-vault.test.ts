@@ -150,6 +150,21 @@ describe("budgets", () => {
     expect(codeOf(await allocate(unfunded, 1))).toBe("409 GRANT_INACTIVE");
   });
 
+  test("a revoked tree cannot spend while its grants are still to be marked", async () => {
+    const parent = await funded(10);
+    const child = await delegate(parent);
+    const keyed = () => api.post("/v1/budget/debit", { grantId: child.grantId, amount: 1, idempotencyKey: "before" });
+    const first = bodyOf(await keyed(), 200);
+    bodyOf(await api.delete(`/v1/grants/${parent.grantId}`), 204);
+    // As a fault leaves it, or a tree too large to mark in one call, until the ledger's alarm rings.
+    await gatehouse.db.prepare("UPDATE grants SET revoked_at = NULL WHERE id = ?").bind(child.grantId).run();
+
+    expect(codeOf(await debit(child, 1))).toBe("409 GRANT_INACTIVE");
+    expect(codeOf(await allocate(child, 1))).toBe("409 GRANT_INACTIVE");
+    expect(bodyOf(await keyed(), 200)).toEqual(first);
+    expect(await left(parent)).toBe("9.0000");
+  });
+
   test("streams hear of a budget running out, and webhooks cannot subscribe", async () => {
     const grant = await funded(10);
     const { grantId } = grant;

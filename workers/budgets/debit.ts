@@ -71,6 +71,13 @@ export async function applyDebit(env: Env, debit: Debit): Promise<Posting[]> {
   return answers.at(-1)?.results ?? [];
 }
 
+/** The postings of the debit that first used this one's key, if any did. It takes nothing. */
+export async function earlierDebit(env: Env, { id, grantId, idempotencyKey: key }: Debit): Promise<Posting[]> {
+  if (key === undefined) return [];
+  const [answer] = await runBatch<Posting>(env, [{ sql: READ_POSTINGS, params: [id, grantId, key] }]);
+  return answer?.results ?? [];
+}
+
 /** Takes back a debit that bought nothing. Harmless if it never committed, or was taken back before. */
 export async function cancelDebit(env: Env, { id, units }: Debit): Promise<void> {
   await runBatch(env, [

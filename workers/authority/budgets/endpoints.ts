@@ -3,9 +3,11 @@ import { z } from "zod";
 import { AMOUNT_RULE, formatUnits, isAmount, unitsOf } from "../../../shared/budgets/amounts.ts";
 import { newId } from "../../../shared/ids.ts";
 import { isoTime } from "../../../shared/time.ts";
-import { announce, applyDebit, newDebit } from "../../budgets/debit.ts";
+import { announce, applyDebit, earlierDebit, newDebit } from "../../budgets/debit.ts";
 import { type BudgetRow, budgets, budgetTransactions } from "../../db/schema/budgets.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
+import type { Env } from "../../env.ts";
+import { isRevoked } from "../../grants/leases.ts";
 import { lifecycleEntry, notFound } from "../../objects/ledger/change.ts";
 import { commit } from "../api/context.ts";
 import { developer } from "../api/credentials.ts";
@@ -13,7 +15,7 @@ import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { id, smallObject, text, time } from "../api/fields.ts";
 import { listOf, listResponse, paging } from "../api/lists.ts";
-import { findGrant, grantIsUnrevoked } from "../grants/grant.ts";
+import { findGrant, grantIsUnrevoked, lineageOf } from "../grants/grant.ts";
 import { budgetsOf, spendable } from "./budget.ts";
 
 const UNALLOCATED = "grant has no budget";
@@ -60,6 +62,11 @@ function isInactive({ revokedAt, expiresAt }: GrantRow): boolean {
   return revokedAt !== null || expiresAt <= isoTime();
 }
 
+/** D1 alone is not enough: a revocation can answer before every grant below it has been marked there. */
+async function hasEnded(env: Env, grant: GrantRow): Promise<boolean> {
+  return isInactive(grant) || (await isRevoked(env, lineageOf(grant)));
+}
+
 function inactive(): ApiError {
   return new ApiError("GRANT_INACTIVE", GRANT_ERRORS.GRANT_INACTIVE);
 }
@@ -76,7 +83,7 @@ const allocate = endpoint({
   async handle(call) {
     const { db, holder: account, body } = call;
     const grant = await findGrant(db, account.id, body.grantId);
-    if (isInactive(grant)) throw inactive();
+    if (await hasEnded(call.env, grant)) throw inactive();
 
     const { grantId, currency } = body;
     const [initial, now] = [unitsOf(body.initialBudget), isoTime()];
@@ -130,7 +137,8 @@ const debit = endpoint({
   async handle({ env, db, request, holder: account, body }) {
     const key = idempotencyKey.safeParse(body.idempotencyKey ?? request.headers.get("idempotency-key") ?? undefined);
     if (!key.success) throw new ApiError("BAD_REQUEST", "Idempotency-Key must have 1 to 255 characters.");
-    const { id: grantId, handles } = await findGrant(db, account.id, body.grantId);
+    const grant = await findGrant(db, account.id, body.grantId);
+    const { id: grantId, handles } = grant;
     const asked = newDebit({
       accountId: account.id,
       grantId,
@@ -140,10 +148,11 @@ const debit = endpoint({
       metadata: body.metadata ?? {},
       idempotencyKey: key.data,
     });
-    const postings = await applyDebit(env, asked);
+    const ended = await hasEnded(env, grant);
+    const postings = await (ended ? earlierDebit : applyDebit)(env, asked);
     const [posted] = postings;
     if (!posted) {
-      if (isInactive(await findGrant(db, account.id, grantId))) throw inactive();
+      if (ended || isInactive(await findGrant(db, account.id, grantId))) throw inactive();
       throw new ApiError("INSUFFICIENT_BUDGET", "The grant has no budget, or less than amount left.");
     }
     if (posted.amount !== asked.units) throw new ApiError("CONFLICT", "idempotencyKey was used for another amount.");
