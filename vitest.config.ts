@@ -9,7 +9,7 @@ const SLOW = [
   ...["consent", "console", "console-traffic", "mcp", "oidc"],
   ...["check", "deploy", "docs", "readme", "serve"],
   ...["audit-crash", "compliance", "delegation", "streams"],
-  ...["outside-issuer", "recovery", "scim"],
+  ...["outside-issuer", "recovery", "scim", "simulation"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 const patience = { testTimeout: 60_000, hookTimeout: 60_000 };

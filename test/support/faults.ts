@@ -1,5 +1,6 @@
 // Wraps the Worker's real bindings, so that a test can count their calls or make them fail.
-// The objects keep their own bindings as they are.
+// `withFaults` does as it is told and leaves the objects alone. `withRandomFaults` strikes by a seed, in them too.
+import { readFileSync } from "node:fs";
 import { send } from "./http.ts";
 
 export const STORES = ["DB", "COPIES", "REVOCATIONS", "LEDGER", "TURNSTILE"];
@@ -56,10 +57,27 @@ export function withFaults(bundle) {
   return `${bundle.slice(0, exported.index)}faultyWorker${rest}${WRAPPER}\nconst faultyWorker = wrapWithFaults(${exported[1]});`;
 }
 
+const FAULTY_OBJECTS = ["Ledger", "RevocationList", "Revocations", "Turnstile"];
+
+/** For `startGatehouse`'s `script` option. Nothing fails until `setFaults` gives `random`. */
+export function withRandomFaults(bundle) {
+  const exported = [...bundle.matchAll(/export\{([^}]*?),(\w+) as default\};/g)].at(-1);
+  if (!exported) throw new Error("The bundle has no exports to wrap.");
+  const [statement, objects, worker] = exported;
+  const source = readFileSync(new URL("random-faults-worker.ts", import.meta.url), "utf8");
+  return `${bundle.replace(statement, "")}
+    import { waitUntil as keepFaultAlive } from "cloudflare:workers";
+    const randomFaults = (() => { ${source.replaceAll(/^export /gm, "")}; return { faultyObject, faultyWorker }; })();
+    ${FAULTY_OBJECTS.map((name) => `const Faulty${name} = randomFaults.faultyObject("${name}", ${name});`).join("")}
+    export { ${objects.split(",").map((name) => (FAULTY_OBJECTS.includes(name) ? `Faulty${name} as ${name}` : name))} };
+    export default randomFaults.faultyWorker(${worker}, keepFaultAlive);`;
+}
+
 /**
  * Replaces the faults of the instance at `url`. Stores in `down` fail at once and those in `hung` after 20 s.
  * `clockAheadMs` stands for time gone by.
  * `unset` removes secrets or configuration keys for good, and must come before the instance's first request.
+ * Under `withRandomFaults` there is only `random: { seed, longestMs }`. Leaving it out waits for delays to end.
  */
 export async function setFaults(url, faults = {}) {
   await send(url, "/__faults", { method: "PUT", body: JSON.stringify(faults) });
@@ -68,4 +86,15 @@ export async function setFaults(url, faults = {}) {
 /** How often the instance has called each store. */
 export async function storeCalls(url) {
   return (await send(url, "/__faults")).json;
+}
+
+/** How often each random fault has struck, over all the instances, as `{"delay: Ledger → DB": 3}`. */
+export async function faultsStruck(urls) {
+  const total = {};
+  for (const url of urls) {
+    for (const [fault, count] of Object.entries((await send(url, "/__faults")).json)) {
+      total[fault] = (total[fault] ?? 0) + count;
+    }
+  }
+  return total;
 }

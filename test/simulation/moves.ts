@@ -1,0 +1,124 @@
+// What a simulated client does next. A move is a few operations, arranged to race where a promise is at stake.
+import { setTimeout as sleep } from "node:timers/promises";
+
+export const INSTANCES = [0, 1];
+
+/** Clients crowd on the newest few of everything, or they would seldom meet. */
+const recent = (random, items, count = 8) => random.pick(items.slice(-count));
+
+/** Mostly one that nobody has tried to revoke, or a run would be all refusals. */
+function anyToken({ tokens, doomed }, random) {
+  const live = tokens.slice(-60).filter(({ needs }) => !needs.some((name) => doomed.has(name)));
+  return recent(random, random.chance(0.85) && live.length > 0 ? live : tokens);
+}
+
+function anyAgent({ agents, doomed }, random) {
+  const live = agents.filter((agentId) => !doomed.has(agentId));
+  return recent(random, random.chance(0.95) && live.length > 0 ? live : agents);
+}
+
+/** One to three tries at once, on alternate instances. */
+function race(random, attempt) {
+  const first = random.pick(INSTANCES);
+  return Promise.all(Array.from({ length: random.pick([1, 2, 2, 3]) }, (_, at) => attempt((first + at) % 2)));
+}
+
+/** Races now, and leaves the attempt to be made again by `replay`. */
+function raceAndKeep({ spent }, random, attempt) {
+  spent.push(attempt);
+  return race(random, attempt);
+}
+
+/** A new grant is shared only once it has whatever budget it will get. */
+async function adopt(world, random, token) {
+  if (!token) return;
+  if (random.chance(0.6)) await world.do.allocate(random.pick(INSTANCES), token.grant, random.pick([2, 5, 20]));
+  world.tokens.push(token);
+}
+
+async function register(world, random) {
+  const agentId = await world.do.register(random.pick(INSTANCES));
+  if (agentId) world.agents.push(agentId);
+}
+
+async function issue(world, random) {
+  const code = await world.do.consent(random.pick(INSTANCES), anyAgent(world, random));
+  if (code) await raceAndKeep(world, random, async (at) => adopt(world, random, await world.do.issue(at, code)));
+}
+
+async function delegate(world, random, parent = anyToken(world, random)) {
+  await adopt(world, random, await world.do.delegate(random.pick(INSTANCES), parent, anyAgent(world, random)));
+}
+
+function refresh(world, random, token = anyToken(world, random)) {
+  return raceAndKeep(world, random, async (instance) => {
+    const next = await world.do.refresh(instance, token);
+    if (next) world.tokens.push(next);
+  });
+}
+
+function call(world, random, token = anyToken(world, random)) {
+  const route = random.pick(["plain", "plain", "plain", "paid", "paid", "strict", "forbidden"]);
+  return race(random, (instance) => world.do.call(instance, token, route));
+}
+
+function debit(world, random, token = anyToken(world, random)) {
+  return raceAndKeep(world, random, world.do.debitOf(token.grant, random.pick([1, 2, 3])));
+}
+
+async function sign(world, random) {
+  const attempt = await world.do.signedBy(random.pick(world.signers), random.pick(["signed", "limited"]));
+  await raceAndKeep(world, random, attempt);
+}
+
+/** Takes leases on a family of tokens, revokes its head, perhaps twice over, and uses it the moment that answers. */
+async function revoke(world, random) {
+  const target = anyToken(world, random);
+  const grant = ["revokeGrant", target.grant.grantId];
+  const token = ["revokeToken", target.jti];
+  const [how, name] = random.pick([grant, grant, token, token, ["revokeAgent", target.grant.agentId]]);
+  if (random.chance(0.5)) await delegate(world, random, target);
+  const family = () => world.tokens.filter(({ needs }) => needs.includes(target.jti));
+  const member = random.pick(family());
+  const callBoth = () => Promise.all(INSTANCES.map((instance) => world.do.call(instance, member)));
+
+  await callBoth();
+  world.doomed.add(name);
+  await race(random, async (instance) => {
+    await sleep(random.duration(world.leaseMs));
+    // A caller may also give up, and leave a revocation half done.
+    do {
+      const { acknowledged, noted } = await world.do[how](instance, target);
+      if (!acknowledged) continue;
+      const use = random.pick([call, debit, debit, delegate, refresh]);
+      return Promise.all([callBoth(), use(world, random, random.pick(family())), noted]);
+    } while (random.chance(0.7));
+  });
+}
+
+const replay = (world, random) => recent(random, world.spent, 100)(random.pick(INSTANCES));
+const page = (world, random) => world.do.page(random.pick(INSTANCES));
+const list = (world, random) => world.do.list(random.pick(INSTANCES));
+
+const WEIGHTS = [
+  [call, 8],
+  [issue, 3],
+  [revoke, 2],
+  [delegate, 3],
+  [refresh, 2],
+  [debit, 3],
+  [sign, 2],
+  [replay, 2],
+  [page, 2],
+  [list, 2],
+  [register, 1],
+];
+const MOVES = WEIGHTS.flatMap(([move, weight]) => Array(weight).fill(move));
+
+export const anyMove = (world, random) => random.pick(MOVES)(world, random);
+
+/** Gives the other moves something to pick from. */
+export async function populate(world, random) {
+  while (world.agents.length < 5) await register(world, random);
+  while (world.tokens.length < 5) await issue(world, random);
+}
