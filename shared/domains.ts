@@ -31,7 +31,7 @@ export function verificationTokenOf({ accountId, domain }: { accountId: string; 
 /** A TXT record's value. Some resolvers give it bare, and others as quoted strings to be joined (RFC 1035 §5.1). */
 export function readTxt(data: string): string {
   if (!data.startsWith('"')) return data;
-  return [...data.matchAll(/"((?:[^"\\]|\\.)*)"/g)]
+  return [...data.matchAll(/[^"]*"((?:[^"\\]|\\.)*)"/gy)]
     .map(([, quoted = ""]) => quoted.replace(/\\(\d{3}|.)/g, unescaped))
     .join("");
 }

@@ -3,6 +3,7 @@ import { createLocalJWKSet, type JWTVerifyGetKey } from "jose";
 import { z } from "zod";
 import { AUDIT_STATUSES, type Entry } from "../../shared/audit/chain.ts";
 import { canonicalJson, type Json } from "../../shared/canonical-json.ts";
+import { isTooDeep } from "../../shared/input-limits.ts";
 import { type Line, parseJson, readLines, readWhole, unreadable } from "../input.ts";
 
 /** Of a JSON document, which is held whole. JSON Lines may be of any length. */
@@ -20,7 +21,7 @@ const entrySchema = z
     developerId: text,
     action: text,
     // Not copied, which would lose a key named __proto__.
-    metadata: z.custom<Json>((value) => value !== undefined),
+    metadata: z.custom<Json>((value) => value !== undefined && !isTooDeep(value)),
     status: z.enum(AUDIT_STATUSES),
     timestamp: text,
     prevHash: text.nullable(),

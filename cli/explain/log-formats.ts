@@ -33,7 +33,7 @@ const FIELDS = {
 
 /** Logpush writes seconds, nanoseconds or RFC 3339. The servers write 18/Dec/2026:03:00:00 +0000. */
 function timeOf(written: unknown): number | undefined {
-  const text = String(written);
+  const text = typeof written === "object" ? "" : String(written);
   if (/^\d{10}(?:\d{3}){0,3}$/.test(text)) return Number(text.padEnd(13, "0").slice(0, 13));
   const local = /^(\d\d)\/([a-z]{3})\/(\d{4}):(\S+ [+-]\d{4})$/i.exec(text)?.slice(1).join(" ");
   // Any other spelling would leave the zone, or the order of day and month, to a guess.

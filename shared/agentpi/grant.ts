@@ -4,11 +4,14 @@ import { z } from "zod";
 import { canonicalJson, type JsonObject } from "../canonical-json.ts";
 import { isText } from "../grants/claims.ts";
 import { sha256Hex } from "../hash.ts";
+import { isTooDeep, MAX_JSON_DEPTH } from "../input-limits.ts";
 import { invalidGrant } from "./errors.ts";
 
 /** Issuers give five minutes. Whoever holds a grant can use it, and its id must be remembered until it expires. */
 const MAX_LIFE_SECONDS = 3660;
 const MAX_GRANT_LENGTH = 32 * 1024;
+/** A workspace is one level deeper here than in the body that asked for the grant. */
+const MAX_CLAIMS_DEPTH = MAX_JSON_DEPTH + 1;
 const ALGORITHMS = ["RS256", "RS384", "RS512", "PS256", "ES256", "ES384", "EdDSA", "Ed25519"];
 
 function text(maxLength: number): z.ZodString {
@@ -46,8 +49,10 @@ export type ConnectGrant = z.output<typeof claimsSchema> & { iss: string };
 export async function signedClaims(token: string, keys: JWTVerifyGetKey): Promise<JWTPayload | undefined> {
   const verify = (key: JWTVerifyGetKey | CryptoKey): Promise<unknown> =>
     compactVerify(token, key as CryptoKey, { algorithms: ALGORITHMS });
+  if (token.length > MAX_GRANT_LENGTH) {
+    throw invalidGrant(`is longer than ${MAX_GRANT_LENGTH} characters`, { reason: "verification_error" });
+  }
   try {
-    if (token.length > MAX_GRANT_LENGTH) throw new errors.JWSInvalid();
     await verify(keys).catch(async (error: unknown) => {
       if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
       const tries = await Array.fromAsync(error, (key) => verify(key as CryptoKey).then(Boolean, () => false));
@@ -63,6 +68,9 @@ export async function signedClaims(token: string, keys: JWTVerifyGetKey): Promis
 }
 
 export function readConnectGrant(claims: JWTPayload, issuer: string, toolId: string, now: number): ConnectGrant {
+  if (isTooDeep(claims, MAX_CLAIMS_DEPTH)) {
+    throw invalidGrant(`is nested more than ${MAX_CLAIMS_DEPTH} levels deep`, { reason: "verification_error" });
+  }
   const { iss, aud, nbf, exp } = claims;
   if (iss !== issuer)
     throw invalidGrant("is from another issuer", { reason: "iss_mismatch", expected: issuer, got: iss });
@@ -70,7 +78,7 @@ export function readConnectGrant(claims: JWTPayload, issuer: string, toolId: str
     throw invalidGrant("is for another tool", { reason: "aud_mismatch", expected: toolId, got: aud });
   }
   const seconds = now / 1000;
-  if (nbf !== undefined && !(nbf <= seconds)) throw invalidClaim("nbf", "is in the future");
+  if (nbf !== undefined && !(typeof nbf === "number" && nbf <= seconds)) throw invalidClaim("nbf", "is in the future");
   if (typeof exp === "number" && exp <= seconds) throw invalidGrant("has expired", { reason: "expired", exp });
   const claim = ["jti", "sub", "agentpi", "exp"].find((name) => !claims[name]);
   if (claim) throw invalidGrant(`lacks the claim ${claim}`, { reason: "missing_claim", claim });

@@ -54,10 +54,11 @@ export const limits = z.strictObject({ rpm: count, dailyQuota: count, concurrenc
 type ListOf<Item extends z.ZodType> = z.ZodType<z.output<Item>[], z.input<Item> | readonly z.input<Item>[]>;
 
 /** A list, or one value standing for a list of one. */
-export function listOf<Item extends z.ZodType>(item: Item, { mayBeEmpty = false } = {}): ListOf<Item> {
+export function listOf<Item extends z.ZodType>(item: Item, { mayBeEmpty = false, max = Infinity } = {}): ListOf<Item> {
+  const list = z.array(item).min(mayBeEmpty ? 0 : 1);
   return z.preprocess(
     (value) => (Array.isArray(value) || value === undefined || value === null ? value : [value]),
-    z.array(item).min(mayBeEmpty ? 0 : 1),
+    max === Infinity ? list : list.max(max),
   ) as ListOf<Item>;
 }
 
@@ -81,7 +82,7 @@ export const baseUrl = httpUrl
     (value) => !/[?#]/.test(value),
     fault("cannot have a query or a fragment", 'Remove the "?" or "#" and what follows.'),
   )
-  .transform((value) => (hasSecretReference(value) ? value : new URL(value).href).replace(/\/+$/, ""));
+  .transform((value) => (hasSecretReference(value) ? value : new URL(value).href).replace(/(?<!\/)\/+$/, ""));
 
 /** A path, or a pattern of paths. */
 export const path = literal
@@ -90,10 +91,15 @@ export const path = literal
   .refine((value) => !/\s\/|,\//.test(value), fault("holds several paths in one", "Give each an entry of its own."))
   .refine((value) => !/\s$|[^\S ]|\p{Cf}/u.test(value), fault("holds an invisible character", "Retype it."));
 
+const MAX_PATTERN_LENGTH = 1024;
+
 /** A route's pattern. Every path starts with "/", so a leading `**` means the same with one. */
 export const routePattern = z.preprocess(
   (value) => (typeof value === "string" && value.startsWith("**") ? `/${value}` : value),
   path.superRefine((value, context) => {
+    if (value.length > MAX_PATTERN_LENGTH) {
+      context.addIssue({ code: "too_big", origin: "string", maximum: MAX_PATTERN_LENGTH, input: value });
+    }
     const { flaw } = readPath(value);
     if (!flaw) return;
     const suggestion = 'Requests with such a path are refused. Write the path it resolves to, with "%" as %25.';

@@ -62,7 +62,7 @@ export const configSchema = z.strictObject({
     })
     .prefault({}),
 
-  routes: listOf(routeSchema).default([]),
+  routes: listOf(routeSchema, { max: 10_000 }).default([]),
   crawlers: crawlersSchema.optional(),
   agentpi: agentpiSchema.optional(),
   authority: authoritySchema.prefault({}),

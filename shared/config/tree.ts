@@ -1,6 +1,6 @@
 // YAML, reduced to text, lists and maps that know their place in the file, with aliases and merge keys resolved.
 
-import type { ParsedNode, YAMLMap } from "yaml";
+import type { Document, ParsedNode, YAMLMap } from "yaml";
 import { type ErrorCode, isAlias, isMap, isScalar, isSeq, LineCounter, parseAllDocuments } from "yaml";
 import { type Position, START, Unreadable } from "./problems.ts";
 
@@ -40,11 +40,17 @@ function explain(code: ErrorCode, line: string): [message: string, suggestion: s
   return look ? [look[1], look[2]] : (SYNTAX[code] ?? ["this is not valid YAML", ALIGN]);
 }
 
+function tooDeep(at: Position): Unreadable {
+  return new Unreadable(at, `this is over ${MAX_DEPTH} levels deep`, "Check the brackets.");
+}
+
 class TreeBuilder {
-  readonly #anchors = new Map<string, { tree: Tree; size: number }>();
+  readonly #anchors = new Map<string, { tree: Tree; size: number; height: number }>();
   readonly #locate: (offset: number) => Position;
   /** How long the file would be so far with its aliases written out. */
   #size = 0;
+  /** The deepest level within the node being built, likewise. */
+  #deepest = 0;
 
   constructor(locate: (offset: number) => Position) {
     this.#locate = locate;
@@ -52,14 +58,21 @@ class TreeBuilder {
 
   build(node: ParsedNode, depth: number): Tree {
     const at = this.#locate(node.range[0]);
-    if (depth > MAX_DEPTH) throw new Unreadable(at, `this is over ${MAX_DEPTH} levels deep`, "Check the brackets.");
-    const before = this.#size;
+    const [before, deepestBeside] = [this.#size, this.#deepest];
+    this.#reach(depth, at);
     const tree = this.#read(node, at, depth);
     if (++this.#size > MAX_EXPANDED_CHARACTERS) {
       throw new Unreadable(at, "the aliases expand to over 2,000,000 characters", "Use fewer aliases within anchors.");
     }
-    if (!isAlias(node) && node.anchor) this.#anchors.set(node.anchor, { tree, size: this.#size - before });
+    if (!isAlias(node) && node.anchor)
+      this.#anchors.set(node.anchor, { tree, size: this.#size - before, height: this.#deepest - depth });
+    this.#deepest = Math.max(this.#deepest, deepestBeside);
     return tree;
+  }
+
+  #reach(depth: number, at: Position): void {
+    if (depth > MAX_DEPTH) throw tooDeep(at);
+    this.#deepest = depth;
   }
 
   #read(node: ParsedNode, at: Position, depth: number): Tree {
@@ -75,6 +88,7 @@ class TreeBuilder {
       throw new Unreadable(at, 'a value that starts with "*" is an alias, and this one has no anchor', suggestion);
     }
     this.#size += anchor.size;
+    this.#reach(depth + anchor.height, at);
     return anchor.tree;
   }
 
@@ -109,14 +123,23 @@ function merge(entries: Map<string, Entry>): Map<string, Entry> {
   return entries;
 }
 
+function parseYaml(text: string, lineCounter: LineCounter): Document.Parsed[] {
+  const options = { lineCounter, schema: "core", uniqueKeys: false, resolveKnownTags: false, prettyErrors: false };
+  try {
+    return parseAllDocuments(text, options);
+  } catch (error) {
+    // The parser reports running out of stack inside brackets, but not in "a: b: c: …".
+    throw error instanceof RangeError ? tooDeep({ line: lineCounter.lineStarts.length, column: 1 }) : error;
+  }
+}
+
 export function readTree(text: string): Tree {
   const lineCounter = new LineCounter();
   const locate = (offset: number): Position => {
     const { line, col } = lineCounter.linePos(offset);
     return { line, column: col };
   };
-  const options = { lineCounter, schema: "core", uniqueKeys: false, resolveKnownTags: false, prettyErrors: false };
-  const documents = parseAllDocuments(text, options);
+  const documents = parseYaml(text, lineCounter);
 
   // Only the first fault: the parser's later ones mostly follow from it.
   const [fault] = documents

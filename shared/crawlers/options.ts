@@ -55,7 +55,7 @@ const rule = z.strictObject({
 
 export const crawlersSchema = z.strictObject({
   mode: z.enum(["enforce", "monitor"]).default("enforce"),
-  rules: listOf(rule, { mayBeEmpty: true }).default([]),
+  rules: listOf(rule, { mayBeEmpty: true, max: 2000 }).default([]),
   terms: terms.optional(),
 
   blockPrefixes: listOf(path, { mayBeEmpty: true }).default(["/_v/"]),

@@ -37,7 +37,7 @@ export function compileCrawlerPolicy(options: CrawlerOptions, matcher?: CrawlerP
       rule: `crawlers.rules[${index}]`,
       patterns: rule.path?.map(compilePattern),
     })),
-    prefixes: options.blockPrefixes.map((prefix) => compilePattern(`${prefix.replace(/\*+$/, "")}**`)),
+    prefixes: options.blockPrefixes.map((prefix) => compilePattern(`${prefix.replace(/(?<!\*)\*+$/, "")}**`)),
     userAgentPatterns: options.crawlerMatcher?.patterns?.map((pattern) => new RegExp(pattern, "i")) ?? [],
   };
 }

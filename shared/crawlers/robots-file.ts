@@ -1,4 +1,8 @@
 // Reading robots.txt (RFC 9309).
+import { LimitError } from "../input-limits.ts";
+
+/** A line counts once for each agent that it is said to, so a small file can stand for a vast one. */
+const MAX_STATEMENTS = 1_000_000;
 
 export interface RobotsRule {
   allow: boolean;
@@ -27,13 +31,20 @@ export function agentKey(token: string): string {
   return token.toLowerCase().replace(/\/.*/, "").trim();
 }
 
-export function parseRobots(text: string): RobotsFile {
+/** Throws if the file says more than can be held. */
+export function parseRobots(text: string, maxStatements = MAX_STATEMENTS): RobotsFile {
   const file: RobotsFile = { groups: new Map(), records: [] };
   let current = new Set<RobotsGroup>();
   // Agents parted from the next ones by a line that is no rule. The RFC keeps them in the group and many parsers
   // do not, so they take its Disallows alone, which loosens neither reading.
   let parted = new Set<RobotsGroup>();
   let last: "agent" | "rule" | "record" = "agent";
+  let statements = 0;
+  const count = (more: number): void => {
+    statements += more;
+    if (statements > maxStatements)
+      throw new LimitError(`it has more than ${maxStatements} lines, counting each once for each agent`);
+  };
 
   for (const written of text.split(/\r\n?|\n/)) {
     const line = written.replace(/#.*/, "").trim();
@@ -41,6 +52,7 @@ export function parseRobots(text: string): RobotsFile {
     if (colon < 1) continue;
     const [field, value] = [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1).trim()];
 
+    if (field !== "user-agent") count(current.size + (field === "disallow" ? parted.size : 0));
     if (field === "user-agent") {
       if (last === "rule") parted = new Set();
       if (last === "record") for (const group of current) parted.add(group);
@@ -63,6 +75,8 @@ export function parseRobots(text: string): RobotsFile {
       if (field === "crawl-delay") for (const group of current) group.standsAlone = true;
     }
   }
+  const { rules = [], records = [] } = file.groups.get("*") ?? {};
+  for (const { standsAlone } of file.groups.values()) if (!standsAlone) count(rules.length + records.length);
   return file;
 }
 

@@ -102,7 +102,9 @@ export function buildRobots(crawlers: CrawlerPolicy, origin: RobotsFile, sitemap
   const alike = new Map<string, string[]>();
   for (const token of named.values()) {
     const body = groupBody(crawlers, origin, forNamed, token);
-    alike.set(body, [...(alike.get(body) ?? []), token]);
+    const tokens = alike.get(body) ?? [];
+    tokens.push(token);
+    alike.set(body, tokens);
   }
   const groups = [...alike].map(
     ([body, tokens]) => `${tokens.map((token) => `User-agent: ${token}\n`).join("")}${body}`,

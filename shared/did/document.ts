@@ -2,6 +2,7 @@
 import { base64urlnopad } from "@scure/base";
 import type { Json, JsonObject } from "../canonical-json.ts";
 import type { VerificationKey } from "../identity.ts";
+import { isTooDeep } from "../input-limits.ts";
 import { coreOf, thumbprintOf } from "../jwk.ts";
 import { ed25519Jwk, fromBase58, readMultibase, readMultikey } from "./multikey.ts";
 
@@ -11,20 +12,14 @@ export type DidDocument = JsonObject & { readonly id: string };
 
 export const DID_CONTEXT = "https://www.w3.org/ns/did/v1";
 export const MAX_DOCUMENT_BYTES = 65_536;
-const MAX_DEPTH = 32;
 const MAX_KEYS = 32;
 
 export function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-function isWithin(value: unknown, depth: number): boolean {
-  if (typeof value !== "object" || value === null) return true;
-  return depth > 0 && Object.values(value).every((item) => isWithin(item, depth - 1));
-}
-
 export function isDocumentOf(did: string, value: unknown): value is DidDocument {
-  return isObject(value) && value.id === did && isWithin(value, MAX_DEPTH);
+  return isObject(value) && value.id === did && !isTooDeep(value);
 }
 
 function keyOfMethod({ type, publicKeyJwk, publicKeyMultibase, publicKeyBase58 }: JsonObject): Jwk | undefined {

@@ -32,6 +32,6 @@ function encodedReason(value: unknown, depth: number): string | undefined {
 export function revertReason(error: unknown): string | undefined {
   const encoded = encodedReason(error, 4);
   if (encoded !== undefined) return encoded;
-  const match = /\brevert(?:ed)?\b:? ?(.*)/i.exec(String(Reflect.get(Object(error), "message")));
-  return match?.[1];
+  const message: unknown = Reflect.get(Object(error), "message");
+  return typeof message === "string" ? /\brevert(?:ed)?\b:? ?(.*)/i.exec(message)?.[1] : undefined;
 }

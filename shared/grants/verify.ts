@@ -3,7 +3,7 @@ import type { Refusal } from "../refusals.ts";
 import { type Grant, readGrant } from "./claims.ts";
 
 /** Room for the largest grant that the API can issue: 100 scopes of 256 ASCII characters. */
-const MAX_TOKEN_LENGTH = 48 * 1024;
+export const MAX_TOKEN_LENGTH = 48 * 1024;
 
 export type TokenCheck =
   | { ok: true; grant: Grant; claims: JWTPayload }

@@ -1,5 +1,6 @@
 // Which tools an MCP request calls. Whatever the origin's parser might read differently from ours is refused.
 import { base64 } from "@scure/base";
+import { isTooDeep } from "../input-limits.ts";
 import type { Refusal } from "../refusals.ts";
 import { partsOf } from "./json.ts";
 import { loosely } from "./tools.ts";
@@ -7,6 +8,8 @@ import { loosely } from "./tools.ts";
 /** What the official SDK's servers accept. */
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 const MAX_BATCH = 100;
+/** Arguments are the tool's own business, and may be whole syntax trees. */
+const MAX_DEPTH = 256;
 const MAX_PARAMS = 64;
 const MAX_NAME_LENGTH = 128;
 /** Of all the names in one request, so that the audit log has room for each. */
@@ -72,12 +75,14 @@ function checkHeaders(headers: Headers, hasBody: boolean): void {
 
 function readMessages(body: Uint8Array): Message[] {
   let text: string;
+  let value: unknown;
   try {
     text = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(body);
-    JSON.parse(text);
+    value = JSON.parse(text);
   } catch {
     throw new Unreadable("syntax", "The body must be one JSON value, in UTF-8 with no byte order mark.");
   }
+  if (isTooDeep(value, MAX_DEPTH)) throw new Unreadable("syntax", `The body may be nested ${MAX_DEPTH} levels deep.`);
   text = text.trim();
   const messages = text.startsWith("[") ? partsOf(text) : [text];
   if (messages.length > 0 && messages.length <= MAX_BATCH) return messages.map(readMessage);

@@ -17,7 +17,8 @@ export async function checkDpopProof(
   now: number,
 ): Promise<DpopCheck> {
   const refuse = (fault: string): DpopCheck => ({ ok: false, fault: `The DPoP proof ${fault}.` });
-  if (!proof || proof.length > MAX_PROOF_LENGTH) return refuse("is missing or too long");
+  if (!proof) return refuse("is missing");
+  if (proof.length > MAX_PROOF_LENGTH) return refuse(`is longer than ${MAX_PROOF_LENGTH} characters`);
   const verified = await jwtVerify(proof, EmbeddedJWK, { typ: "dpop+jwt", algorithms: DPOP_ALGORITHMS }).catch(
     () => undefined,
   );
@@ -25,7 +26,7 @@ export async function checkDpopProof(
 
   const { jti, iat, htm, htu, ath } = verified.payload;
   const [named, actual] = [htu, request.url]
-    .map((text) => URL.parse(String(text)))
+    .map((text) => (typeof text === "string" ? URL.parse(text) : null))
     .map((url) => url && url.origin + url.pathname);
   if (typeof jti !== "string" || jti === "") return refuse("has no jti");
   if (htm !== request.method || named !== actual) return refuse(`is not for ${request.method} ${actual}`);

@@ -2,6 +2,7 @@
 import { type InnerList, type Item, Token } from "structured-headers";
 import type { Identity, VerificationKey } from "../identity.ts";
 import { DIRECTORY_PATH, directoryPathOf } from "../identity.ts";
+import { LimitError } from "../input-limits.ts";
 import { coreOf, thumbprintOf } from "../jwk.ts";
 import { malformed, SignatureFault } from "./faults.ts";
 
@@ -65,6 +66,7 @@ function readKey(entry: unknown): DirectoryKey[] {
 export async function parseDirectory(text: string): Promise<DirectoryKey[]> {
   const document: Record<string, unknown> = Object(JSON.parse(text));
   const entries = "kty" in document ? [document] : document.keys;
-  if (!Array.isArray(entries) || entries.length > MAX_KEYS) throw new Error(`not a set of at most ${MAX_KEYS} keys`);
+  if (!Array.isArray(entries)) throw new Error("it is not a set of keys");
+  if (entries.length > MAX_KEYS) throw new LimitError(`it has more than ${MAX_KEYS} keys`);
   return entries.flatMap(readKey);
 }

@@ -5,7 +5,7 @@ import type { Config } from "../../shared/config/schema.ts";
 import { type Grant, readLineage } from "../../shared/grants/claims.ts";
 import { isIssuer } from "../../shared/grants/outside.ts";
 import { checkTrust } from "../../shared/grants/trust.ts";
-import { invalidToken, peekClaims } from "../../shared/grants/verify.ts";
+import { invalidToken, MAX_TOKEN_LENGTH, peekClaims } from "../../shared/grants/verify.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Io } from "../env.ts";
 import { type KeySet, ownKeysOf, verifyAgainst } from "../grants/key-sets.ts";
@@ -37,6 +37,7 @@ export function recallToken(io: Io, token: string): KnownToken | undefined {
 
 export async function verifyToken(io: Io, token: string): Promise<KnownToken | Refusal> {
   const { config, authority } = siteOf(io.env);
+  if (token.length > MAX_TOKEN_LENGTH) return invalidToken(`is longer than ${MAX_TOKEN_LENGTH} characters`);
   const unchecked = peekClaims(token);
   if (!unchecked) return invalidToken("is not a JWT");
 

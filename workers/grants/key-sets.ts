@@ -7,6 +7,8 @@ import { perIsolate } from "../site.ts";
 
 const KEY_SET_TTL_MS = 60_000;
 const MAX_KEY_SET_BYTES = 256 * 1024;
+/** A token that names no key is tried against each. */
+const MAX_KEYS = 100;
 
 export interface KeySet {
   copy: Copy<JWTVerifyGetKey>;
@@ -19,6 +21,7 @@ type Needs = "RSA" | "any";
 
 function parseKeySet(text: string, needs: Needs): JWTVerifyGetKey {
   const keys = createLocalJWKSet(JSON.parse(text));
+  if (keys.jwks().keys.length > MAX_KEYS) throw new Error(`it has more than ${MAX_KEYS} keys`);
   if (keys.jwks().keys.some(({ kty, n, e, x }) => (kty === "RSA" ? n && e : needs === "any" && x))) return keys;
   throw new Error(needs === "RSA" ? "it has no RSA key" : "it has no key");
 }

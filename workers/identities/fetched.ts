@@ -1,6 +1,7 @@
 // Documents at URLs that callers name, such as key directories and DID documents: cached, and fetched on a budget.
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { sha256Hex } from "../../shared/hash.ts";
+import { LimitError } from "../../shared/input-limits.ts";
 import { cacheLifetimeMs, retryDelayMs } from "../../shared/signatures/freshness.ts";
 import { secondsOf } from "../../shared/time.ts";
 import type { Io } from "../env.ts";
@@ -159,8 +160,11 @@ export class FetchedDocuments<T> {
     const freshUntil = fetchedAt + Math.min(Math.max(asked, secondsOf(minCache) * 1000), secondsOf(maxCache) * 1000);
     const stored = { text: new TextDecoder().decode(reply.body), fetchedAt, freshUntil };
     const before = this.#held.get(url);
-    const held = await this.#hold(url, stored).catch(() => undefined);
-    if (!held) return this.#fail(url, unavailable(`What the URL serves is not a valid ${name}.`));
+    const held = await this.#hold(url, stored).catch((error: unknown) =>
+      error instanceof LimitError ? `: ${error.message}` : "",
+    );
+    if (typeof held === "string")
+      return this.#fail(url, unavailable(`What the URL serves is not a valid ${name}${held}.`));
 
     this.#failed.delete(url);
     // KV takes one write a second per key, and 1,000 a day on the Free plan.

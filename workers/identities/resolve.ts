@@ -7,6 +7,7 @@ import { type Resolution, type Resolved, revokedSince, unresolved } from "../../
 import { webDocumentOf } from "../../shared/did/views.ts";
 import { isBoundToFingerprint } from "../../shared/did/wba.ts";
 import type { ResolutionEvent } from "../../shared/hooks.ts";
+import { isTooDeep, LimitError, MAX_JSON_DEPTH } from "../../shared/input-limits.ts";
 import { logFault } from "../lib/faults.ts";
 import { siteOf } from "../site.ts";
 import { readChains } from "./chains.ts";
@@ -21,6 +22,7 @@ const served = new FetchedDocuments<Resolved>({
   endsWhenMissing: true,
   async parse(text) {
     const document: { id?: unknown } = JSON.parse(text);
+    if (isTooDeep(document)) throw new LimitError(`it is nested more than ${MAX_JSON_DEPTH} levels deep`);
     if (!isDocumentOf(String(document.id), document) || !(await isBoundToFingerprint(document))) {
       throw new Error("not a DID document");
     }

@@ -17,7 +17,7 @@ export async function loadJudge(env: Env, originFile: string): Promise<Judge> {
   const origin = parseRobots(
     (await withDeadline(env.COPIES.get(copyKey(ORIGIN_ROBOTS, originFile)), KV_TIMEOUT_MS)) ?? "",
   );
-  const served = crawlers ? parseRobots(buildRobots(crawlers, origin, "")) : origin;
+  const served = crawlers ? parseRobots(buildRobots(crawlers, origin, ""), Infinity) : origin;
   const byName = new Map<string, (target: string) => boolean>();
   return (name, target) => {
     const forbids = byName.get(name) ?? forbidder(groupFor(served, name).rules);

@@ -1,9 +1,9 @@
 import type { z } from "zod";
+import { isTooDeep, MAX_JSON_DEPTH } from "../../../shared/input-limits.ts";
 import { readBytes, TooLargeError } from "../../lib/bodies.ts";
 import { ApiError } from "./errors.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
-const MAX_JSON_DEPTH = 32;
 
 function wording(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === "invalid_type") {
@@ -28,11 +28,6 @@ function validate<T>(schema: z.ZodType<T>, input: unknown): T {
     .slice(0, 5)
     .map(({ path, message }) => `${path.join(".") || "The body"} ${message}`);
   throw new ApiError("BAD_REQUEST", `${faults.join("; ")}.`);
-}
-
-function isTooDeep(value: unknown, room: number): boolean {
-  if (typeof value !== "object" || value === null) return false;
-  return room === 0 || Object.values(value).some((item) => isTooDeep(item, room - 1));
 }
 
 export async function readBodyBytes(request: Request): Promise<Uint8Array> {
@@ -69,7 +64,7 @@ export async function readBody<T>(request: Request, schema: z.ZodType<T>): Promi
   } catch {
     throw new ApiError("BAD_REQUEST", "The body is not valid JSON.");
   }
-  if (isTooDeep(json, MAX_JSON_DEPTH)) {
+  if (isTooDeep(json)) {
     throw new ApiError("BAD_REQUEST", `The body is nested more than ${MAX_JSON_DEPTH} levels deep.`);
   }
   return validate(schema, json);

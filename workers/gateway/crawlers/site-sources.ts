@@ -1,6 +1,7 @@
 // The origin's robots.txt and the remote sitemap. Each is asked on every request, with the last good copy behind it.
 import { BoundedMap } from "../../../shared/bounded-map.ts";
 import type { CrawlerOptions } from "../../../shared/crawlers/options.ts";
+import { parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { isSitemap } from "../../../shared/crawlers/sitemap.ts";
 import { readPath } from "../../../shared/routes/spellings.ts";
 import { matchRoute } from "../../../shared/routes/table.ts";
@@ -24,15 +25,20 @@ type Source = { copy: Copy<string, BareExchange["env"]>; load(): Promise<string>
 
 const sources = new BoundedMap<string, Source>(4);
 
-/** `load` is given anew each time, since it speaks for the current visitor. */
+/** `load` is given anew each time, since it speaks for the current visitor. `check` throws if a text is no good. */
 function latestGood(
   exchange: BareExchange,
   name: string,
   id: string,
   load: () => Promise<string>,
+  check: (text: string) => unknown,
 ): Promise<string | undefined> {
+  const parse = (text: string): string => {
+    check(text);
+    return text;
+  };
   const source: Source = sources.get(id) ?? {
-    copy: new Copy({ name, id, ttlMs: 0, load: () => source.load(), parse: (text) => text }),
+    copy: new Copy({ name, id, ttlMs: 0, load: () => source.load(), parse }),
     load,
   };
   source.load = load;
@@ -77,7 +83,7 @@ async function loadRobots(exchange: BareExchange, firstUrl: string): Promise<str
 export async function originRobots(exchange: BareExchange): Promise<string | undefined> {
   const url = originUrl(exchange, "/robots.txt");
   if (!url || exchange.visit.route.access !== "public") return "";
-  return latestGood(exchange, ORIGIN_ROBOTS, url, () => loadRobots(exchange, url));
+  return latestGood(exchange, ORIGIN_ROBOTS, url, () => loadRobots(exchange, url), parseRobots);
 }
 
 export function remoteSitemap(
@@ -86,7 +92,7 @@ export function remoteSitemap(
   options: CrawlerOptions,
 ): Promise<string | undefined> {
   const { host } = new URL(publicOrigin(exchange));
-  return latestGood(exchange, "remoteSitemapUrl", `${host} ${url}`, async () => {
+  const load = async (): Promise<string> => {
     const headers = new Headers(options.remoteSitemapHeaders);
     // A Worker cannot set Host, which follows the URL.
     headers.set("X-Forwarded-Host", host);
@@ -94,8 +100,9 @@ export function remoteSitemap(
     headers.set(OWN_FETCH, "1");
     const response = await fetch(url, { headers, redirect: "manual", signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS) });
     if (!response.ok) throw new Error(`it answered ${response.status}`);
-    const text = await readText(response, MAX_SITEMAP_BYTES);
+    return readText(response, MAX_SITEMAP_BYTES);
+  };
+  return latestGood(exchange, "remoteSitemapUrl", `${host} ${url}`, load, (text) => {
     if (!isSitemap(text)) throw new Error("it is not a sitemap");
-    return text;
   });
 }
