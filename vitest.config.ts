@@ -8,6 +8,7 @@ const workerd = () => cloudflareTest({ miniflare: { compatibilityDate: "2026-11-
 const SLOW = [
   ...["consent", "console", "console-traffic", "mcp", "oidc"],
   ...["check", "deploy", "docs", "readme", "serve"],
+  ...["archive-faults", "audit-archive"],
   ...["audit-crash", "compliance", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
 ].map((name) => `test/e2e/${name}.test.ts`);

@@ -1,6 +1,10 @@
+import { dirname } from "node:path";
 import { redact } from "../shared/config/redact.ts";
 import type { Config } from "../shared/config/schema.ts";
 import { loadConfigFile } from "./config-file.ts";
+import { lacksBucket, NO_BUCKET } from "./deploy/checks.ts";
+import { typedPath } from "./paths.ts";
+import { readProject } from "./project.ts";
 
 function summarise({ routes }: Config): string {
   if (routes.length === 0) return "no routes, so every path is public";
@@ -8,8 +12,16 @@ function summarise({ routes }: Config): string {
   return `routes: ${routes.length - open} protected, ${open} public`;
 }
 
+/** Judged by the wrangler.toml beside the file, if there is one. */
+async function bucketWarnings(file: string, config: Config): Promise<string[]> {
+  const folder = dirname(typedPath(file));
+  // A wrangler.toml that is absent or faulty is for `deploy` to say.
+  const project = await readProject(folder, process.env.CLOUDFLARE_ENV).catch(() => undefined);
+  return project && lacksBucket(config, project) ? [`${file}: warning: On Cloudflare, ${NO_BUCKET}`] : [];
+}
+
 export async function check(options: { config?: string; json: boolean }): Promise<void> {
   const { file, config, warnings } = await loadConfigFile(options.config);
-  for (const warning of warnings) console.error(warning);
+  for (const warning of [...warnings, ...(await bucketWarnings(file, config))]) console.error(warning);
   console.log(options.json ? JSON.stringify(redact(config), null, 2) : `${file} is valid (${summarise(config)})`);
 }

@@ -1,4 +1,5 @@
 import { pruneConnects } from "./agentpi/connect.ts";
+import { wakeOverdueChains } from "./archive/overdue.ts";
 import { scanForAnomalies } from "./authority/anomalies/scan.ts";
 import { pruneAuthRequests } from "./authority/consent/requests.ts";
 import { pruneEvents, wakeOverdueCouriers } from "./authority/events/upkeep.ts";
@@ -37,9 +38,10 @@ const UPKEEP: Jobs = {
   "pruning unused OAuth clients": pruneUnusedClients,
 };
 
-/** At worst 4 D1 queries, 24 fetches and 250 calls to objects. */
+/** At worst 5 D1 queries, 24 fetches and 450 calls to objects. */
 const SLOW_WORK: Jobs = {
   "detecting anomalies": scanForAnomalies,
+  "waking chains that are overdue for the archive": wakeOverdueChains,
   // Last, since it waits on other people's servers.
   "refreshing the crawlers' address lists": refreshDueLists,
 };

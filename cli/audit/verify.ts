@@ -27,7 +27,8 @@ const MEANINGS: Record<Reason, string> = {
     "The entries end before a signed checkpoint. Give every part of the export.\nIf it is meant to end earlier, pass --partial.",
   archive: "An archived segment is missing, altered or not signed for.",
   foreign: "The authority found an entry in its database that it had not written.",
-  start: "The entries do not begin with the chain's first. If the export is meant to begin later, pass --partial.",
+  start:
+    "The entries do not begin with the chain's first. An export leaves out what is archived: give those segments first.\nIf the export is meant to begin later, pass --partial.",
   unknown_key:
     "A checkpoint is signed by a key that is not in the key file. jwks.json omits old keys;\nget them all with: gatehouse keys public > keys.json",
   unsigned:

@@ -45,6 +45,12 @@ function isRouted(address: string | undefined, patterns: string[]): boolean {
     .some((each) => (each.startsWith("*") ? host.endsWith(each.slice(1)) : host === each));
 }
 
+export const NO_BUCKET = `\`authority.audit.archiveAfter\` will archive nothing: add [[r2_buckets]] with binding = "AUDIT_ARCHIVE" to ${WRANGLER}.`;
+
+export function lacksBucket({ authority }: Config, { r2_buckets }: Project): boolean {
+  return authority.audit.archiveAfter !== undefined && !r2_buckets.some(({ binding }) => binding === "AUDIT_ARCHIVE");
+}
+
 /** `faults` stop a deployment. */
 export function review(config: Config, project: Project): { faults: string[]; warnings: string[] } {
   const { publicUrl, upstream, authority } = config;
@@ -61,9 +67,7 @@ export function review(config: Config, project: Project): { faults: string[]; wa
     !isRouted(publicUrl, patterns) &&
       `No route in ${WRANGLER} covers \`publicUrl\`: its visitors will go round Gatehouse.`,
     !isRouted(authority.url, patterns) && `No route in ${WRANGLER} covers \`authority.url\`.`,
-    authority.audit.archiveAfter !== undefined &&
-      !project.r2_buckets.some(({ binding }) => binding === "AUDIT_ARCHIVE") &&
-      `\`authority.audit.archiveAfter\` will archive nothing: add [[r2_buckets]] with binding = "AUDIT_ARCHIVE" to ${WRANGLER}.`,
+    lacksBucket(config, project) && NO_BUCKET,
   ];
   return { faults: faults.filter((each) => each !== false), warnings: warnings.filter((each) => each !== false) };
 }

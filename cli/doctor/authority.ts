@@ -97,6 +97,13 @@ export const OPERATOR_CHECKS: Checks = {
       "Check D1's daily write limit. GET /admin/traffic has the counts.",
     );
   },
+  async database({ admin }) {
+    const { database, archive } = await admin.health();
+    // An earlier version does not report on its archive.
+    const found = [database.warning, archive?.warning].filter(Boolean).join(" ");
+    if (!found) return ok(`${Math.round((100 * database.bytes) / database.limitBytes)}% full.`);
+    return warn(found, "See Retention in docs/audit.md.");
+  },
   async "address lists"({ admin }) {
     const { lists } = await admin.crawlerLists.list();
     const old = lists.filter(({ state }) => state !== "current");

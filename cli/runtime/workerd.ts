@@ -47,7 +47,8 @@ export function workerOptions(
     ...Object.entries({ ...secrets, GATEHOUSE_LOCAL: "true" }).map(([key, value]) => [key, { type: "text", value }]),
     ...wrangler.d1_databases.map(({ binding }) => [binding, { type: "d1", id: binding }]),
     ...wrangler.kv_namespaces.map(({ binding }) => [binding, { type: "kv", id: binding }]),
-    ...(config.authority.audit.archiveAfter ? [["AUDIT_ARCHIVE", { type: "r2", name: "audit-archive" }]] : []),
+    // Whatever the setting is now, since what was archived earlier must still be read.
+    ["AUDIT_ARCHIVE", { type: "r2", name: "audit-archive" }],
     ...objects.map((object) => [
       object.name,
       { type: "durable-object", worker: wrangler.name, exportName: object.class_name },

@@ -3074,6 +3074,10 @@ export interface Operations {
         limitBytes: number;
         warning: string | null;
       };
+      /** Of audit entries. */
+      archive: {
+        warning: string | null;
+      };
       /** Records that were dropped. */
       losses: Array<{
         kind: string;

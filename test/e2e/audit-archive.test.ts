@@ -1,8 +1,14 @@
 import { createHash } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { Gatehouse } from "../../client/index.ts";
 import { bodyOf, expectChainToHold } from "../support/api.ts";
+import { ARCHIVING, archiveAll, inDatabase, newChain, segmentsOf, verdictOf } from "../support/archive.ts";
+import { scratchFolder } from "../support/command.ts";
+import { consoleVisitor } from "../support/console.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
+import { gatehouse as command } from "../support/in-process.ts";
 
 const SOON = { timeout: 20_000, interval: 100 };
 let gatehouse;
@@ -15,25 +21,13 @@ const run = (sql, ...params) =>
     .prepare(sql)
     .bind(...params)
     .run();
-const segmentsOf = async (api) => bodyOf(await api.get("/v1/audit/archive"), 200).segments;
-const verdictOf = async (api) => bodyOf(await api.get("/v1/audit/verify"), 200);
 const packOf = async (api, query = "") => bodyOf(await api.get(`/v1/compliance/evidence-pack${query}`), 200);
 const objectsOf = async (api) => (await bucket.list({ prefix: `audit/${api.developerId}/` })).objects;
-const inDatabase = async (api) => (await api.auditEntries()).length;
-
-async function newChain() {
-  const api = await gatehouse.newAccount();
-  const { agentId, grantId } = await api.newGrant();
-  const metadata = { a: ',"metadata":\n\u2028é', metadata: {} };
-  api.log = async () =>
-    bodyOf(await api.post("/v1/audit/log", { agentId, grantId, action: ',"metadata":', metadata }), 201);
-  return api;
-}
 
 beforeAll(async () => {
-  gatehouse = await startGatehouse({ authority: { audit: { archiveAfter: "1s" } } });
+  gatehouse = await startGatehouse({ authority: { ...ARCHIVING.authority, plans: { free: { auditEntries: 3 } } } });
   bucket = await gatehouse.miniflare.getR2Bucket("AUDIT_ARCHIVE");
-  archived = await newChain();
+  archived = await newChain(gatehouse);
   archived.logged = [];
   for (let round = 0; round < 2; round++) {
     for (let count = 0; count < 3; count++) archived.logged.push(await archived.log());
@@ -100,6 +94,32 @@ test("segments download as they were signed for, to their owner and the operator
   expect(await segmentsOf(stranger)).toEqual([]);
 });
 
+test("an export says what it leaves out, and verifies offline behind the segments, as the pack does alone", async () => {
+  const folder = scratchFolder();
+  async function saved(api, path) {
+    const file = join(folder, path.replace(/\W/g, "-"));
+    writeFileSync(file, (await api.get(path)).text);
+    return file;
+  }
+  const keys = await saved(gatehouse.admin, "/admin/keys");
+  const verify = async (...files) => (await command("audit", "verify", ...files, "--keys", keys, "--json")).json;
+  const whole = { valid: true, checkedEntries: 10 };
+  expect(await verify(await saved(archived, "/v1/compliance/evidence-pack"))).toMatchObject(whole);
+
+  const path = "/v1/compliance/export/audit?format=jsonl";
+  expect((await archived.get(path)).headers).toMatchObject({ "x-total-count": "1", "x-archived-through": "9" });
+  const rest = [await saved(archived, path), await saved(archived, "/v1/audit/checkpoints")];
+  expect(await verify(...rest)).toMatchObject({ valid: false, reason: "start" });
+  const segments = (await segmentsOf(archived)).map(({ firstSeq }) => saved(archived, `/v1/audit/archive/${firstSeq}`));
+  expect(await verify(...(await Promise.all(segments)), ...rest)).toMatchObject(whole);
+});
+
+test("a search up to a time finds what is left in D1", async () => {
+  const query = `chain=${archived.developerId}&until=${new Date().toISOString()}`;
+  const { items } = bodyOf(await gatehouse.admin.get(`/admin/search/audit?${query}`), 200);
+  expect(items.map(({ seq }) => seq)).toEqual([10]);
+});
+
 test.each([
   ["missing", (key) => bucket.delete(key)],
   ["altered", (key, text) => bucket.put(key, text.replace('"gatehouse"', '"gatehousE"'))],
@@ -113,6 +133,8 @@ test.each([
   expect(pack.chainIntegrity).toMatchObject(broken);
   expect(pack.auditEntries.at(-1)).toEqual(archived.logged.at(-1));
   bodyOf(await archived.get("/v1/audit/archive/1"), 409);
+  const page = await (await consoleVisitor(gatehouse)).get(`/console/audit/chains/${archived.developerId}?check=true`);
+  expect(page.text).toContain("An archived segment is missing or altered");
   await bucket.put(key, text);
   expect((await verdictOf(archived)).valid).toBe(true);
 });
@@ -128,7 +150,7 @@ test("a segment whose row is removed shows, even to a period that began in it", 
 });
 
 test("entries deleted behind a made-up segment show", async () => {
-  const api = await newChain();
+  const api = await newChain(gatehouse);
   const { seq, prevHash, timestamp } = await api.log();
   const [{ jws }] = await segmentsOf(archived);
   await gatehouse.db.batch(
@@ -152,7 +174,7 @@ test("entries deleted behind a made-up segment show", async () => {
 
 test("a move that fails after the upload deletes nothing and is taken up again, and a broken chain stays", async () => {
   await run("CREATE TRIGGER refuse BEFORE DELETE ON audit_entries BEGIN SELECT RAISE(ABORT, 'cut off'); END");
-  const [api, edited] = [await newChain(), await newChain()];
+  const [api, edited] = [await newChain(gatehouse), await newChain(gatehouse)];
   await run("UPDATE audit_entries SET action = 'edited' WHERE developer_id = ? AND seq = 1", edited.developerId);
   await expect.poll(async () => (await objectsOf(api)).length, SOON).toBeGreaterThan(0);
   await expect.poll(() => gatehouse.logs.join(), SOON).toContain("cut off");
@@ -164,3 +186,30 @@ test("a move that fails after the upload deletes nothing and is taken up again, 
   await expect.poll(() => gatehouse.logs.join(), SOON).toContain(`${edited.developerId} is broken at entry 1`);
   expect([await objectsOf(edited), await inDatabase(edited)]).toEqual([[], 4]);
 }, 60_000);
+
+test("a plan's quota counts the archived entries too", async () => {
+  const api = await newChain(gatehouse, { plan: "free" });
+  for (let count = 0; count < 3; count++) await api.log();
+  await archiveAll(api);
+  await expect(api.log()).rejects.toThrow("PLAN_LIMIT_EXCEEDED");
+});
+
+test("large entries make small segments, and a check of many goes on over several calls", async () => {
+  const api = await newChain(gatehouse);
+  for (let count = 0; count < 10; count++) await api.log({ note: "x".repeat(1_000_000) });
+  await archiveAll(api);
+  expect(Math.max(...(await segmentsOf(api)).map(({ bytes }) => bytes))).toBeLessThan(5_100_000);
+  while ((await segmentsOf(api)).length < 9) await api.log().then(() => archiveAll(api));
+  expect(await verdictOf(api)).toMatchObject({ valid: null, cursor: expect.any(String) });
+  const { auditEntries, chainIntegrity } = await api.evidencePack({ since: "2000-01-01", until: "2999-01-01" });
+  expect(chainIntegrity).toMatchObject({ valid: true, checkedEntries: (await api.auditEntries())[0].seq });
+  expectChainToHold(auditEntries);
+}, 120_000);
+
+test("segments signed by a key that is now retired still verify, under a head that the new key signs", async () => {
+  const { checkpoint } = await verdictOf(archived);
+  expect((await gatehouse.admin.post(`/admin/keys/${checkpoint.kid}/retire`)).status).toBe(200);
+  const verdict = await verdictOf(archived);
+  expect(verdict).toMatchObject({ valid: true, checkedEntries: 10 });
+  expect(verdict.checkpoint.kid).not.toBe(checkpoint.kid);
+});

@@ -32,6 +32,15 @@ describe("check", () => {
     });
   });
 
+  test("warns of an archive for which the wrangler.toml beside the file binds no bucket", () => {
+    const warningsWith = (files) =>
+      gatehouse(folder({ "gatehouse.yaml": "authority: { audit: { archiveAfter: 90d } }", ...files }), ["check"])
+        .stderr;
+    expect(warningsWith({ "wrangler.toml": "" })).toMatch(/^gatehouse.yaml: warning: .*binding = "AUDIT_ARCHIVE"/);
+    expect(warningsWith({ "wrangler.toml": '[[r2_buckets]]\nbinding = "AUDIT_ARCHIVE"' })).toBe("");
+    expect(warningsWith({})).toBe("");
+  });
+
   test("prints a Grantex gateway.yaml as understood, with warnings apart and no secret", () => {
     const { status, stdout, stderr } = gatehouse(folder({ "gateway.yaml": GRANTEX }), ["check", "--json"]);
     expect(status).toBe(0);

@@ -1,8 +1,9 @@
 // A segment is a run of a chain's entries that has moved from D1 to R2.
-import { and, eq, gt } from "drizzle-orm";
+import { and, desc, eq, gt } from "drizzle-orm";
 import { createLocalJWKSet, type JWK, jwtVerify } from "jose";
 import type { Entry } from "../../shared/audit/chain.ts";
 import { entriesOfLines } from "../../shared/audit/lines.ts";
+import type { Position } from "../../shared/audit/verify.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { databaseOf } from "../db/database.ts";
 import { signingKeys } from "../db/schema/grants.ts";
@@ -25,6 +26,17 @@ export function objectKey({ developerId, firstSeq, sha256 }: Description): strin
 export function segmentClaims(segment: Description): Omit<Description, "developerId"> & { chain: string } {
   const { developerId: chain, firstSeq, lastSeq, firstAt, lastAt, hash, sha256, bytes } = segment;
   return { chain, firstSeq, lastSeq, firstAt, lastAt, hash, sha256, bytes };
+}
+
+/** The last entry that has moved. */
+export async function archiveEnd(env: Env, chain: string): Promise<Pick<Position, "seq" | "hash">> {
+  const [last = { seq: 0, hash: null }] = await databaseOf(env)
+    .select({ seq: auditSegments.lastSeq, hash: auditSegments.hash })
+    .from(auditSegments)
+    .where(eq(auditSegments.developerId, chain))
+    .orderBy(desc(auditSegments.lastSeq))
+    .limit(1);
+  return last;
 }
 
 /** The first segment with an entry past `seq`. */

@@ -48,7 +48,8 @@ const read = endpoint({
   async handle({ db, holder, params }) {
     const ours = and(eq(auditEntries.id, params.id), eq(auditEntries.developerId, holder.id));
     const [entry] = await db.select().from(auditEntries).where(ours);
-    if (!entry) throw new ApiError("NOT_FOUND", "This account has no such audit entry.");
+    if (!entry)
+      throw new ApiError("NOT_FOUND", "This account has no such audit entry, unless it is in /v1/audit/archive.");
     return entryResponse(entry, 200);
   },
 });

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
+import { archiveEnd } from "../../archive/segments.ts";
 import { auditEntries } from "../../db/schema/ledger.ts";
 import { findAccount } from "../accounts/admin.ts";
 import { developer, operator } from "../api/credentials.ts";
@@ -58,16 +59,20 @@ const exportAudit = endpoint({
   query: period.safeExtend({ agentId: id.optional(), status: z.enum(AUDIT_STATUSES).optional(), ...exportParameters }),
   status: 200,
   response: exportOf("entries", entrySchema),
-  handle(call) {
+  async handle(call) {
     const listing = entryListing(call.holder.id, call.query);
     const ofStatus = ifGiven(call.query.status, (status) => eq(auditEntries.status, status));
-    return exportResponse(call, {
+    const response = await exportResponse(call, {
       name: "entries",
       listing: { ...listing, where: and(listing.where, ofStatus) },
       json: entryJson,
       columns: Object.keys(entrySchema.shape),
       cells: (entry) => ({ ...entry, entryId: entry.id, source: entry.source ?? "gatehouse" }),
     });
+    // An export reads D1 alone, and must not pass for the whole chain.
+    const { seq } = await archiveEnd(call.env, call.holder.id);
+    if (seq > 0) response.headers.set("X-Archived-Through", String(seq));
+    return response;
   },
 });
 

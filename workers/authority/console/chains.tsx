@@ -58,6 +58,12 @@ function Verdict({ valid, checkedEntries, firstBrokenAt, reason }: z.infer<typeo
   if (valid) return <Notice>The chain holds. Entries checked against its signed head: {checked}.</Notice>;
   if (valid === null)
     return <Notice tone="caution">No break in the first {checked} entries. The check is not over.</Notice>;
+  if (reason === "archive")
+    return (
+      <Notice tone="danger">
+        An archived segment is missing or altered, or its bucket is not bound. Entries that hold before it: {checked}.
+      </Notice>
+    );
   return (
     <Notice tone="danger">
       The chain is broken at <Text>{firstBrokenAt ?? "its end"}</Text> ({reason}). Entries that hold before that:{" "}

@@ -2,7 +2,7 @@ import type { Child } from "hono/jsx";
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { megabytes } from "../health/database.ts";
 import { type Health, healthOf } from "../health/report.ts";
-import { Card, Time } from "../pages/components.tsx";
+import { Card, Notice, Time } from "../pages/components.tsx";
 import { Text } from "../pages/text.tsx";
 import { consolePage } from "./frame.tsx";
 import { Id, Records, Status } from "./records.tsx";
@@ -92,6 +92,11 @@ export const healthPage = consolePage({
     return (
       <>
         <h1>Health</h1>
+        {health.archive.warning && (
+          <Notice tone="caution">
+            <Text>{health.archive.warning}</Text>
+          </Notice>
+        )}
         <Database {...health.database} />
         <div class="columns">
           <Panel

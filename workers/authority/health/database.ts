@@ -1,5 +1,6 @@
 // D1 refuses writes once a database is full, and the audit log only grows unless it is archived.
 import { NO_BUCKET } from "../../archive/segments.ts";
+import { retentionOf } from "../../archive/setting.ts";
 import type { Env } from "../../env.ts";
 import { siteOf } from "../../site.ts";
 
@@ -7,6 +8,8 @@ const MB = 1_000_000;
 const FREE_LIMIT_MB = 500;
 const PAID_LIMIT_MB = 10_000;
 const WARN_AT = 0.7;
+/** A full database may measure a little over its limit, and must not then pass for one on the Paid plan. */
+const SURELY_PAID_MB = 550;
 
 export interface DatabaseSize {
   bytes: number;
@@ -22,16 +25,18 @@ export function megabytes(bytes: number): string {
 /** It reads no row: D1 reports the size with every answer. */
 export async function databaseSize(env: Env): Promise<DatabaseSize> {
   const bytes = (await env.DB.prepare("SELECT 1").run()).meta.size_after;
-  const assumed = bytes > FREE_LIMIT_MB * MB ? PAID_LIMIT_MB : FREE_LIMIT_MB;
+  const assumed = bytes > SURELY_PAID_MB * MB ? PAID_LIMIT_MB : FREE_LIMIT_MB;
   const limitBytes = Math.round((siteOf(env).config.console.databaseLimitMb ?? assumed) * MB);
+  const isArchiving = retentionOf(env) !== undefined;
   const warning =
     `The database holds ${megabytes(bytes)} of its ${megabytes(limitBytes)}. When it is full, nothing can be granted or ` +
     "recorded. D1 allows 500 MB on the Free plan and 10,000 on the Paid plan; set console.databaseLimitMb to yours. " +
-    "authority.audit.archiveAfter moves old audit entries to R2.";
-  const isUnbound = siteOf(env).config.authority.audit.archiveAfter !== undefined && !env.AUDIT_ARCHIVE;
+    (isArchiving
+      ? "A shorter authority.audit.archiveAfter keeps fewer audit entries here."
+      : "authority.audit.archiveAfter moves old audit entries to R2.");
   const warnings = [
     bytes >= limitBytes * WARN_AT && warning,
-    isUnbound && `authority.audit.archiveAfter is set, but nothing is archived: ${NO_BUCKET}.`,
+    isArchiving && !env.AUDIT_ARCHIVE && `authority.audit.archiveAfter is set, but nothing is archived: ${NO_BUCKET}.`,
   ];
   return { bytes, limitBytes, warning: warnings.filter(Boolean).join(" ") || null };
 }

@@ -5,6 +5,7 @@ import { z } from "zod";
 import { redact } from "../../../shared/config/redact.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { outsideIssuersOf } from "../../agentpi/grants.ts";
+import { archiveWarning } from "../../archive/overdue.ts";
 import { signingKeys } from "../../db/schema/grants.ts";
 import { resolverFailures } from "../../db/schema/identities.ts";
 import { losses } from "../../db/schema/traffic.ts";
@@ -38,6 +39,7 @@ const copySchema = z.object({
 
 const healthSchema = z.object({
   database: z.object({ bytes: z.int(), limitBytes: z.int(), warning: z.string().nullable() }),
+  archive: z.object({ warning: z.string().nullable() }).describe("Of audit entries."),
   losses: z.array(z.object({ kind: z.string(), ...counted })).describe("Records that were dropped."),
   resolverFailures: z.array(z.object({ source: z.string(), failure: z.string(), ...counted })),
   keys: z
@@ -88,8 +90,9 @@ function copiesOf(context: Context): Promise<Health["copies"]> {
 export async function healthOf(context: Context): Promise<Health> {
   const { db, env } = context;
   const current = await currentKey(env);
-  const [database, copies, kept, [lost, failures, keys]] = await Promise.all([
+  const [database, warning, copies, kept, [lost, failures, keys]] = await Promise.all([
     databaseSize(env),
+    archiveWarning(env),
     copiesOf(context),
     orNull("the address lists", readKeptLists(env)),
     db.batch([
@@ -100,6 +103,7 @@ export async function healthOf(context: Context): Promise<Health> {
   ]);
   return {
     database,
+    archive: { warning },
     losses: lost,
     resolverFailures: failures,
     keys: keys.map((key) => ({ kid: key.kid, status: statusOf(key, current), createdAt: key.createdAt })),

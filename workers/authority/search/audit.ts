@@ -18,9 +18,9 @@ import { finder, presenting, searchQuery, searchStretch, searchTable } from "./s
 /** An entry's metadata may be a megabyte long. */
 const excerpt = sql<string>`substr(${auditEntries.metadata}, 1, 2000)`;
 
-/** The first `seq` at or after a time, found by halving: time never runs backwards along a chain. */
+/** The first `seq` at or after a time, found by halving: time never runs backwards along a chain, whatever is archived. */
 function firstSeqFrom(chain: string, time: string): SQL {
-  const isEarlier = sql`(SELECT timestamp < ${time} FROM audit_entries WHERE developer_id = ${chain} AND seq = (low + high) / 2)`;
+  const isEarlier = sql`(SELECT timestamp < ${time} FROM audit_entries WHERE developer_id = ${chain} AND seq >= (low + high) / 2 ORDER BY seq LIMIT 1)`;
   return sql`(WITH RECURSIVE halves(low, high) AS (
       SELECT 1, coalesce(max(seq), 0) + 1 FROM audit_entries WHERE developer_id = ${chain}
       UNION ALL SELECT iif(${isEarlier}, (low + high) / 2 + 1, low), iif(${isEarlier}, high, (low + high) / 2)

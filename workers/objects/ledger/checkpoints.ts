@@ -40,7 +40,7 @@ async function sign({ env, chain, storage: { kv } }: Book, { seq, hash }: Head):
   return { claims, row };
 }
 
-function signedSeq(kv: SyncKvStorage): number {
+export function signedSeq(kv: SyncKvStorage): number {
   return kv.get<Signed>("checkpoint")?.row.seq ?? 0;
 }
 

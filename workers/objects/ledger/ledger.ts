@@ -10,7 +10,7 @@ import { type Attestation, attest, checkpointIfDue, checkpointSoon } from "./che
 import { finishOffboardings, type Offboarding, offboard } from "./offboarding.ts";
 import { Outbox } from "./outbox.ts";
 import { queueForRelay, RELAY_TABLES, relaySummaries } from "./relay.ts";
-import { archiveIfDue, archiveSoon } from "./retention.ts";
+import { archiveFault, archiveIfDue, archiveSoon } from "./retention.ts";
 import { finishRevocations, type Revocation, revoke } from "./revocation.ts";
 import { acceptTally, chainTallies, TALLY_TABLES } from "./tallies.ts";
 import { ChainWriter } from "./writer.ts";
@@ -66,8 +66,18 @@ export class Ledger extends DurableObject<Env> {
 
   async attest(chain: string): Promise<Attestation> {
     const book = this.#open(chain);
+    const attestation = await attest(book);
     await archiveSoon(book);
-    return attest(book);
+    return attestation;
+  }
+
+  archiveSoon(chain: string, afterMs: number): Promise<void> {
+    return archiveSoon(this.#open(chain), afterMs);
+  }
+
+  /** Why the last move to the archive failed, if it did. */
+  async archiveFault(chain: string): Promise<string | undefined> {
+    return archiveFault(this.#open(chain));
   }
 
   /** One run at a time, so that two cannot raise the same finding. */
@@ -84,18 +94,14 @@ export class Ledger extends DurableObject<Env> {
     if (chain === undefined) return;
     const book = this.#open(chain);
     // The platform gives up on an alarm that keeps throwing, so a failed job sets its own.
-    const run = (name: string, job: (book: Book) => Promise<void>): Promise<boolean> =>
-      job(book).then(
-        () => true,
-        async (error: unknown) => {
-          logFault(name, error);
-          await book.wakeWithin(RETRY_MS);
-          return false;
-        },
-      );
-    const done = await Promise.all(Object.entries(JOBS).map(([name, job]) => run(name, job)));
-    // A job that failed may look for its entries in D1 when it tries again.
-    if (done.every(Boolean)) await run("archiving audit entries", archiveIfDue);
+    const run = (name: string, job: (book: Book) => Promise<void>): Promise<void> =>
+      job(book).catch((error: unknown) => {
+        logFault(name, error);
+        return book.wakeWithin(RETRY_MS);
+      });
+    await Promise.all(Object.entries(JOBS).map(([name, job]) => run(name, job)));
+    // Whether or not they failed: if D1 is full, only this makes room for them.
+    await run("archiving audit entries", archiveIfDue);
   }
 
   #open(chain: string): Book {

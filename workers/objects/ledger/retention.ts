@@ -1,52 +1,65 @@
 // When a ledger moves its old entries to the archive.
-import { isoTime, secondsOf } from "../../../shared/time.ts";
-import { siteOf } from "../../site.ts";
+import { gatheringMs } from "../../../shared/audit/retention.ts";
+import { retentionOf } from "../../archive/setting.ts";
+import { describeFault } from "../../lib/faults.ts";
 import type { Book } from "./book.ts";
-import { attest } from "./checkpoints.ts";
+import { signedSeq } from "./checkpoints.ts";
+import { awaitedEntry } from "./tallies.ts";
 
-/** A day's entries move together, so that a quiet chain makes few segments. */
-const INTERVAL_MS = 86_400_000;
-const RETRY_MS = 300_000;
+const FIRST_RETRY_MS = 5000;
+const MAX_RETRY_MS = 300_000;
+/** A busy chain moves a minute's segments in a row, rather than ringing the alarm twice for each. */
+const MIN_REST_MS = 60_000;
 
-/** `under` is the setting that the time was worked out for. */
 interface Due {
   at: number;
+  /** The setting that the time was worked out for. */
   under: number;
+  /** Tries since the last that succeeded, and why the latest failed. */
+  tries?: number;
+  fault?: string;
 }
 
-function retentionMs({ env }: Book): number | undefined {
-  const { archiveAfter } = siteOf(env).config.authority.audit;
-  return archiveAfter === undefined ? undefined : secondsOf(archiveAfter) * 1000;
+function dueOf({ storage }: Book): Due | undefined {
+  return storage.kv.get<Due>("archiveDue");
 }
 
-function msUntilDue({ storage }: Book, retention: number): number {
-  const due = storage.kv.get<Due>("archiveDue");
-  return due?.under === retention ? Math.max(due.at - Date.now(), 0) : 0;
+function msUntilDue(book: Book, retentionMs: number): number {
+  const due = dueOf(book);
+  return due?.under === retentionMs ? Math.max(due.at - Date.now(), 0) : 0;
 }
 
-/** For a chain that has had no entry, and so no alarm, since the setting was made. */
-export async function archiveSoon(book: Book): Promise<void> {
-  const retention = retentionMs(book);
-  if (retention !== undefined) await book.wakeWithin(msUntilDue(book, retention));
+export function archiveFault(book: Book): string | undefined {
+  return dueOf(book)?.fault;
 }
 
+/** Sets the alarm for the next move, though not sooner than `afterMs`. */
+export async function archiveSoon(book: Book, afterMs = 0): Promise<void> {
+  const retentionMs = retentionOf(book.env);
+  if (retentionMs !== undefined) await book.wakeWithin(Math.max(msUntilDue(book, retentionMs), afterMs));
+}
+
+/** One segment an alarm, which leaves the other jobs their turn and their queries. It adds nothing to a full D1. */
 export async function archiveIfDue(book: Book): Promise<void> {
-  const retention = retentionMs(book);
-  if (retention === undefined) return;
-  if (msUntilDue(book, retention) > 0) return archiveSoon(book);
-  const dueIn = (ms: number): void =>
-    book.storage.kv.put<Due>("archiveDue", { at: Date.now() + Math.min(ms, retention), under: retention });
+  const { env, chain, storage } = book;
+  const retentionMs = retentionOf(env);
+  if (retentionMs === undefined) return;
+  if (msUntilDue(book, retentionMs) > 0) return archiveSoon(book);
+  const dueIn = (ms: number, failing?: Pick<Due, "tries" | "fault">): void =>
+    storage.kv.put<Due>("archiveDue", { at: Date.now() + Math.min(ms, retentionMs), under: retentionMs, ...failing });
 
-  dueIn(RETRY_MS);
-  const { latest } = await attest(book);
-  if (!latest) return;
-  // Only what a signed head pins may move. The head itself stays, for the writer to build on.
-  const belowSeq = Math.min(latest.claims.seq, latest.claims.foreignFrom ?? latest.claims.seq);
+  // Noted beforehand, so that a move which takes the object down is not tried again at once.
+  const { tries = 0, fault } = dueOf(book) ?? {};
+  const retryMs = Math.min(FIRST_RETRY_MS * 2 ** tries, MAX_RETRY_MS);
+  dueIn(retryMs, { tries: tries + 1, fault });
   const { moveSegment } = await import("../../archive/move.ts");
-  const left = await moveSegment(book.env, book.chain, {
-    madeBy: isoTime(Math.max(Date.now() - retention, 0)),
-    belowSeq,
+  const bounds = { retentionMs, signedSeq: signedSeq(storage.kv), awaited: awaitedEntry(book) };
+  const plan = await moveSegment(env, chain, bounds).catch((error: unknown) => {
+    dueIn(retryMs, { tries: tries + 1, fault: describeFault(error) });
+    throw error;
   });
-  dueIn(left === "due" ? 0 : INTERVAL_MS);
-  if (left !== "none") await archiveSoon(book);
+  // The next entry sets an alarm of its own, so an idle chain needs none.
+  if (!plan) return dueIn(MIN_REST_MS);
+  dueIn("count" in plan ? 0 : Math.min(Math.max(plan.dueAt - Date.now(), MIN_REST_MS), gatheringMs(retentionMs)));
+  await archiveSoon(book);
 }

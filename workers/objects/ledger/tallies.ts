@@ -57,6 +57,12 @@ function mergeInbox(sql: SqlStorage): Summary[] {
   return summaries;
 }
 
+/** The entry by which a repeat would be recognised, and which must therefore stay in D1. */
+export function awaitedEntry({ storage }: Book): string | undefined {
+  const first = "SELECT json ->> '$[0].id' AS id FROM unchained ORDER BY seq LIMIT 1";
+  return storage.sql.exec<{ id: string }>(first).toArray()[0]?.id;
+}
+
 async function chainMerged(book: Book): Promise<void> {
   const { sql } = book.storage;
   const db = databaseOf(book.env);

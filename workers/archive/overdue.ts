@@ -1,0 +1,52 @@
+// Chains whose old entries should have moved by now: they were idle when the setting was made, or a move is failing.
+import { sql } from "drizzle-orm";
+import { IDENTITIES_CHAIN, OUTSIDE_CHAIN } from "../../shared/audit/chain.ts";
+import { overdueMs } from "../../shared/audit/retention.ts";
+import { isoTime } from "../../shared/time.ts";
+import { databaseOf } from "../db/database.ts";
+import { auditSegments } from "../db/schema/ledger.ts";
+import type { Env } from "../env.ts";
+import { logFault } from "../lib/faults.ts";
+import { NO_BUCKET } from "./segments.ts";
+import { retentionOf } from "./setting.ts";
+
+const MAX_WOKEN = 200;
+const MAX_NAMED = 3;
+/** Ledgers may share an isolate, whose memory would not hold a segment of each at once. */
+const STAGGER_MS = 15_000;
+
+/** In random order, so that stuck chains cannot crowd out the rest. The newest entry never moves, hence the offset. */
+async function overdueChains(env: Env, limit: number): Promise<string[]> {
+  const retentionMs = retentionOf(env);
+  if (retentionMs === undefined) return [];
+  const rows = await databaseOf(env).all<{ chain: string }>(sql`
+    SELECT chain FROM (SELECT id AS chain FROM accounts UNION ALL VALUES (${OUTSIDE_CHAIN}), (${IDENTITIES_CHAIN}))
+    WHERE (SELECT timestamp FROM audit_entries WHERE developer_id = chain ORDER BY seq LIMIT 1 OFFSET 1)
+      < ${isoTime(Math.max(Date.now() - overdueMs(retentionMs), 0))}
+    ORDER BY random() LIMIT ${limit}`);
+  return rows.map(({ chain }) => chain);
+}
+
+export async function wakeOverdueChains(env: Env): Promise<void> {
+  for (const [at, chain] of (await overdueChains(env, MAX_WOKEN)).entries()) {
+    await env.LEDGER.getByName(chain)
+      .archiveSoon(chain, at * STAGGER_MS)
+      .catch((error: unknown) => logFault("waking a chain to archive it", error));
+  }
+}
+
+/** What the operator has to know about the archive, if anything. */
+export async function archiveWarning(env: Env): Promise<string | null> {
+  if (!env.AUDIT_ARCHIVE) {
+    const held = await databaseOf(env).select({ kid: auditSegments.kid }).from(auditSegments).limit(1).get();
+    return held ? `Archived audit entries cannot be read, so their chains do not verify: ${NO_BUCKET}.` : null;
+  }
+  const described = (await overdueChains(env, MAX_NAMED)).sort().map(async (chain) => {
+    const fault = await env.LEDGER.getByName(chain)
+      .archiveFault(chain)
+      .catch(() => "its ledger does not answer");
+    return `${chain} (${fault ?? "no move has failed, so it should catch up"})`;
+  });
+  if (described.length === 0) return null;
+  return `Audit entries are overdue for the archive, in chains such as ${(await Promise.all(described)).join(", ")}.`;
+}

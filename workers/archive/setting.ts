@@ -1,0 +1,9 @@
+import { secondsOf } from "../../shared/time.ts";
+import type { Env } from "../env.ts";
+import { siteOf } from "../site.ts";
+
+/** How long an entry stays in D1, in milliseconds. Undefined: for good. */
+export function retentionOf(env: Env): number | undefined {
+  const { archiveAfter } = siteOf(env).config.authority.audit;
+  return archiveAfter === undefined ? undefined : secondsOf(archiveAfter) * 1000;
+}
