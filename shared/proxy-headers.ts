@@ -34,22 +34,25 @@ function readHeaderName(name: string): HeaderName {
 }
 
 /**
- * A copy of a request's headers without any that the origin might take on trust.
+ * Removes from a request's headers any that the origin might take on trust.
  * `reserved` holds more folded names; `guarded` says that the method decides access to this path.
  */
-export function callerHeaders(sent: Headers, reserved: ReadonlySet<string>, guarded: boolean): Headers {
-  const headers = new Headers(sent);
+export function cleanHeaders(headers: Headers, reserved: ReadonlySet<string>, guarded: boolean): Headers {
+  const unwanted: string[] = [];
+  let cookies = "";
   // One call into the runtime, where an iterator makes one for each header.
-  sent.forEach((value, name) => {
+  headers.forEach((value, name) => {
     const { folded, dropped, overridesMethod } = readHeaderName(name);
-    if (dropped || reserved.has(folded) || (guarded && overridesMethod)) headers.delete(name);
-    else if (name === "upgrade" && value.toLowerCase() !== "websocket") headers.delete(name);
-    else if (name === "cookie") dropOwnCookies(headers);
+    if (dropped || reserved.has(folded) || (guarded && overridesMethod)) unwanted.push(name);
+    else if (name === "upgrade" && value.toLowerCase() !== "websocket") unwanted.push(name);
+    else if (name === "cookie") cookies = value;
     if (name !== "connection") return;
     for (const named of value.match(/[\w-]+/g) ?? []) {
-      if (named.toLowerCase() !== "upgrade") headers.delete(named);
+      if (named.toLowerCase() !== "upgrade") unwanted.push(named);
     }
   });
+  if (cookies.includes("gatehouse_")) dropOwnCookies(headers, cookies);
+  for (const name of unwanted) headers.delete(name);
   return headers;
 }
 
@@ -61,9 +64,7 @@ export function hopHeaders(headers: Headers): string[] {
   return headers.has("proxy-authenticate") ? [...hop, "proxy-authenticate"] : hop;
 }
 
-function dropOwnCookies(headers: Headers): void {
-  const cookies = headers.get("cookie");
-  if (!cookies?.includes("gatehouse_")) return;
+function dropOwnCookies(headers: Headers, cookies: string): void {
   const others = cookies.split(";").filter((cookie) => !OWN_COOKIE.test(cookie));
   if (others.length > 0) headers.set("cookie", others.join(";").trimStart());
   else headers.delete("cookie");

@@ -26,6 +26,7 @@ export function namesOf(authorityUrl: string, did: string): Names {
 
 /** The DID behind a did:web name or a key directory URL of this authority, whether or not it is registered. */
 export function didBehind(authorityUrl: string, name: string): string | undefined {
+  if (!name.startsWith("did:web:") && !name.endsWith(DIRECTORY_FILE)) return undefined;
   const [network, id] = name.startsWith("did:") ? name.split(":").slice(-2) : name.split("/").slice(-3);
   const did = `did:agent:${network}:${id}`;
   if (!HOSTABLE_DID.test(did)) return undefined;

@@ -111,10 +111,11 @@ function agentOf(headers: Headers, label: string, components: readonly Item[]): 
 
 /** Covering another signature says nothing unless all that it covers is covered too. */
 function checkNesting(headers: Headers, components: readonly Item[]): void {
+  const nested = components.filter(([name]) => name === "signature");
+  if (nested.length === 0) return;
   const covered = new Set(components.map((component) => serializeItem(component)));
-  let inputs: Dictionary | undefined;
-  for (const [, parameters] of components.filter(([name]) => name === "signature")) {
-    inputs ??= signatureField(headers, "Signature-Input");
+  const inputs = signatureField(headers, "Signature-Input");
+  for (const [, parameters] of nested) {
     const inner = inputs.get(String(parameters.get("key")));
     const needed: Item[] = inner && isInnerList(inner) ? [["signature-input", parameters], ...inner[0]] : [];
     if (needed.length === 0 || !needed.every((component) => covered.has(serializeItem(component)))) {

@@ -11,6 +11,8 @@ import { PUBLISHED_TEST_KEYS } from "./test-keys.ts";
 const MAX_LIFETIME_SECONDS = 86_400;
 const SLOW_BODY_MS = 1000;
 
+const utf8 = new TextEncoder();
+
 const LOOKUP_FAULTS = {
   revoked: "identity_revoked",
   notFound: "unknown_identity",
@@ -43,15 +45,15 @@ function checkTime({ created, validFrom, validThrough }: Claim, verifier: Verifi
 
 function coverageOf(message: SignedMessage, { components, profile }: Claim, digests: Digests): Coverage {
   const has = (...names: string[]): boolean => components.some(([name]) => names.includes(name as string));
-  const { search } = splitUrl(message.url);
   const coversTarget = has("@target-uri", "@request-target");
   // The base has already refused a covered parameter that is absent or repeated.
-  const coversEachParameter =
-    components.filter(([name]) => name === "@query-param").length === new URLSearchParams(search).size;
+  const coversEachParameter = (): boolean =>
+    components.filter(([name]) => name === "@query-param").length ===
+    new URLSearchParams(splitUrl(message.url).search).size;
   return {
     method: has("@method"),
     path: coversTarget || has("@path"),
-    query: coversTarget || has("@query") || coversEachParameter,
+    query: coversTarget || has("@query") || coversEachParameter(),
     body: digests.size > 0 || !message.readBody,
     signer: profile !== "vestauth",
   };
@@ -75,7 +77,7 @@ async function signerOf(claim: Claim, verifier: Verifier): Promise<Verified["ide
   if (PUBLISHED_TEST_KEYS.has(key.thumbprint) && !verifier.acceptTestKeys) {
     throw new SignatureFault("test_key", "The key is a published test key, which anyone can sign with.");
   }
-  if (!(await key.verify(new TextEncoder().encode(base), signature))) {
+  if (!(await key.verify(utf8.encode(base), signature))) {
     throw new SignatureFault("signature_mismatch", "The signature does not match the request.");
   }
   return lookup.identity;
@@ -83,6 +85,8 @@ async function signerOf(claim: Claim, verifier: Verifier): Promise<Verified["ide
 
 /** The signature that covers most speaks for the request, whatever order they came in. */
 function strongest(proofs: readonly Verified[]): Verified {
+  const [first, second] = proofs;
+  if (first && !second) return { ...first, cosignatures: [] };
   const spends = ({ identity, nonce }: Verified): string => `${identity.id} ${nonce.value}`;
   const strength = ({ covers }: Verified): number => Object.values(covers).filter(Boolean).length;
   const chosen = proofs.reduce((best, proof) => {
@@ -109,12 +113,13 @@ async function verifyAll(message: SignedMessage, verifier: Verifier): Promise<Ve
     proofs.push({ outcome: "verified", identity, profile, keyId, nonce, covers: coverageOf(message, claim, digests) });
   }
 
-  const hasDigest = claims.some(({ digests }) => digests.size > 0);
-  const checkedAt = verifier.now();
-  const body = (hasDigest && (await message.readBody?.())) || new Uint8Array();
-  for (const { digests } of claims) await compareDigests(digests, body);
-  // Again, or a request could be held open until after its key was revoked.
-  if (verifier.now() - checkedAt >= SLOW_BODY_MS) for (const { claim } of claims) await signerOf(claim, verifier);
+  if (claims.some(({ digests }) => digests.size > 0)) {
+    const checkedAt = verifier.now();
+    const body = (await message.readBody?.()) ?? new Uint8Array();
+    for (const { digests } of claims) await compareDigests(digests, body);
+    // Again, or a request could be held open until after its key was revoked.
+    if (verifier.now() - checkedAt >= SLOW_BODY_MS) for (const { claim } of claims) await signerOf(claim, verifier);
+  }
   // Again, or a body sent slowly could outlast the record of its nonce.
   for (const { claim } of claims) checkTime(claim, verifier);
   return strongest(proofs);

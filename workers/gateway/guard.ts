@@ -1,7 +1,7 @@
 // The gateway in front of a function in place of an origin.
 import type { Caller } from "../../shared/caller.ts";
 import { decide } from "../../shared/decide.ts";
-import { callerHeaders, makePrivate, setContextHeaders } from "../../shared/proxy-headers.ts";
+import { cleanHeaders, makePrivate, setContextHeaders } from "../../shared/proxy-headers.ts";
 import { compileRoutes } from "../../shared/routes/table.ts";
 import { describeVisit } from "../../shared/visit.ts";
 import type { Io } from "../env.ts";
@@ -29,7 +29,7 @@ function accessOf(caller: Caller): Access {
 
 /** With the headers that an origin could trust. The body is the exchange's, since checking a digest reads the first. */
 function requestFor({ request, site }: Exchange, caller: Caller): Request {
-  const headers = callerHeaders(request.headers, site.reservedHeaders, true);
+  const headers = cleanHeaders(new Headers(request.headers), site.reservedHeaders, true);
   headers.set("Host", new URL(request.url).host);
   setContextHeaders(headers, caller);
   const cleaned = new Request(request, request.bodyUsed ? { headers, body: null } : { headers });

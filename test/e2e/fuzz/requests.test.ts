@@ -6,7 +6,7 @@ import { classifyUserAgent } from "../../../shared/crawlers/classify.ts";
 import { explainer } from "../../../shared/explain.ts";
 import { readToolCalls } from "../../../shared/mcp/calls.ts";
 import { lookalikeOf } from "../../../shared/mcp/tools.ts";
-import { callerHeaders, hopHeaders, makePrivate, publicLocation, scopeList } from "../../../shared/proxy-headers.ts";
+import { cleanHeaders, hopHeaders, makePrivate, publicLocation, scopeList } from "../../../shared/proxy-headers.ts";
 import { readPath } from "../../../shared/routes/spellings.ts";
 import { compileRoutes, matchRoute } from "../../../shared/routes/table.ts";
 import { describeScope } from "../../../shared/scopes.ts";
@@ -66,7 +66,7 @@ fuzz("a request's headers and cookies", {
   read(text) {
     const headers = headersOf(text.split("\n"));
     referrerOf({ method: "GET", origin: "https://site.example", search: `?${text}` }, headers);
-    callerHeaders(headers, new Set(), true);
+    cleanHeaders(new Headers(headers), new Set(), true);
     return readCookie({ request: { headers }, authorityUrl: "https://site.example" }, "session");
   },
   valid: [

@@ -3,7 +3,7 @@ import { hopHeaders, makePrivate, publicLocation } from "../../../shared/proxy-h
 import { withPrompt } from "../../agentpi/prompt.ts";
 import { type Exchange, publicOrigin } from "../exchange.ts";
 import { failureResponse, refusalResponse } from "../refuse.ts";
-import { isWatched, originHeaders, originUrl, sendToOrigin } from "./origin.ts";
+import { isWatched, originUrl, sendToOrigin } from "./origin.ts";
 import { watched } from "./watch.ts";
 
 /** Relays the request to the origin and its answer back. `rewrite` asks for another path and query in its place. */
@@ -17,10 +17,9 @@ export async function forward(exchange: Exchange, caller: Caller, rewrite?: stri
   if (!url) return refusalResponse({ code: "UPSTREAM_ERROR", message: "No origin is configured. Set `upstream`." });
 
   const isProtected = visit.route.access === "protected";
-  const headers = originHeaders(exchange, caller);
   let answer: Response;
   try {
-    answer = await sendToOrigin(exchange, url, headers);
+    answer = await sendToOrigin(exchange, caller, url);
   } catch (error) {
     return failureResponse(error);
   }

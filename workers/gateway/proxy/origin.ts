@@ -1,7 +1,7 @@
 // The one way to the origin.
 import type { Caller } from "../../../shared/caller.ts";
 import { hasSecretReference } from "../../../shared/config/secrets.ts";
-import { callerHeaders, setContextHeaders } from "../../../shared/proxy-headers.ts";
+import { cleanHeaders, setContextHeaders } from "../../../shared/proxy-headers.ts";
 import { needsGrant } from "../../../shared/routes/table.ts";
 import { withDeadline } from "../../lib/deadline.ts";
 import { withSharedDeadline } from "../../lib/slow.ts";
@@ -21,10 +21,10 @@ export function originUrl(
   return config.upstream === undefined && !env.GATEHOUSE_LOCAL ? visit.origin + target : undefined;
 }
 
-/** The caller's headers, cleaned, with ours in place of any it forged. */
-export function originHeaders({ request, site, visit }: Exchange, caller: Caller): Headers {
+/** Cleans a copy of the caller's headers, and puts ours in place of any that it forged. */
+export function forOrigin(headers: Headers, { site, visit }: Exchange, caller: Caller): Headers {
   const { route } = visit;
-  const headers = callerHeaders(request.headers, site.reservedHeaders, route.access !== "public" || route.guarded);
+  cleanHeaders(headers, site.reservedHeaders, route.access !== "public" || route.guarded);
   if (route.access === "protected" && route.routes.some(needsGrant)) headers.delete("authorization");
   const origin = site.publicOrigin ?? visit.origin;
   const schemeEnd = origin.indexOf("://");
@@ -55,10 +55,19 @@ export function isWatched({ visit, release }: Exchange): boolean {
   return visit.route.access === "protected" || release !== undefined;
 }
 
-/** Sends the exchange's method and body to `url`. The time limit is on the wait for headers once the body is sent. */
-export function sendToOrigin(exchange: Exchange, url: string, headers: Headers): Promise<Response> {
+/** Sends the exchange's request to `url`. The time limit is on the wait for headers once the body is sent. */
+export function sendToOrigin(exchange: Exchange, caller: Caller, url: string): Promise<Response> {
   const { request, site, visit } = exchange;
+  const { upstreamTimeoutMs } = site.config;
+  // A page view needs no options, and the runtime copies a request more quickly than it reads them.
+  if (!isWatched(exchange) && request.body === null && request.redirect === "manual") {
+    const copy = new Request(url, request);
+    forOrigin(copy.headers, exchange, caller);
+    return withSharedDeadline(exchange, fetch(copy), upstreamTimeoutMs);
+  }
+
   const { method } = visit;
+  const headers = forOrigin(new Headers(request.headers), exchange, caller);
   // `fetch` refuses a body on GET and HEAD.
   let body = method === "GET" || method === "HEAD" || visit.preflight ? null : request.body;
   let sent: Promise<void> | undefined;
@@ -71,7 +80,6 @@ export function sendToOrigin(exchange: Exchange, url: string, headers: Headers):
   if (visit.route.access === "protected") init.cache = "no-store";
   // A pipe would otherwise decompress the body.
   if (isWatched(exchange)) init.encodeResponseBody = "manual";
-  const { upstreamTimeoutMs } = site.config;
   const answer = fetch(url, init);
   return sent ? withDeadline(answer, upstreamTimeoutMs, sent) : withSharedDeadline(exchange, answer, upstreamTimeoutMs);
 }

@@ -1,9 +1,9 @@
 // Calls that Gatehouse itself makes to an address in the configuration.
-import { callerHeaders } from "../../../shared/proxy-headers.ts";
+import { cleanHeaders } from "../../../shared/proxy-headers.ts";
 import { describeVisit } from "../../../shared/visit.ts";
 import type { Env, Io } from "../../env.ts";
 import { siteOf } from "../../site.ts";
-import { originHeaders, originUrl } from "./origin.ts";
+import { forOrigin, originUrl } from "./origin.ts";
 
 export function onSite(env: Env, pathOrUrl: string): URL {
   const { publicOrigin, authority } = siteOf(env);
@@ -16,11 +16,11 @@ export function ownCallTo(io: Io, pathOrUrl: string, headers: Headers): { url: s
   const { href, origin, pathname, search } = onSite(io.env, pathOrUrl);
   const isPublic = origin === onSite(io.env, "/").origin;
   if (!isPublic && origin !== site.upstream?.origin) {
-    return { url: href, headers: callerHeaders(headers, site.reservedHeaders, false) };
+    return { url: href, headers: cleanHeaders(new Headers(headers), site.reservedHeaders, false) };
   }
   const request = new Request(href, { headers });
   const exchange = { ...io, site, request, visit: describeVisit([], request) };
   const url = isPublic ? originUrl(exchange, pathname + search) : href;
   if (!url) throw new Error("there is no upstream to ask");
-  return { url, headers: originHeaders(exchange, { kind: "person" }) };
+  return { url, headers: forOrigin(request.headers, exchange, { kind: "person" }) };
 }

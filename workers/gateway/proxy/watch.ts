@@ -79,15 +79,20 @@ export function watched(
   answer: Response,
   from: "origin" | "handler" = "origin",
 ): Response {
-  const { status, statusText, headers, webSocket, body } = answer;
+  const { headers, webSocket, body } = answer;
   const { release } = exchange;
   const isDocument = Number(headers.get("content-length") ?? Number.NaN) <= DOCUMENT_BYTES;
-  const init = { status, statusText, headers, encodeBody: from === "origin" ? "manual" : "automatic" } as const;
+  // Copying a response is quicker than reading options, and only an encoded body needs any.
+  const isEncoded = from === "origin" && headers.has("content-encoding");
+  const init: ResponseInit = isEncoded
+    ? { status: answer.status, statusText: answer.statusText, headers, encodeBody: "manual" }
+    : answer;
   if (!webSocket && (!body || (isDocument && !release))) return new Response(body, init);
 
   // The slot is now this response's to give back.
   exchange.release = undefined;
   const watch = watchOf(exchange, caller, release);
-  if (webSocket) return new Response(null, { status, headers, webSocket: watchedSocket(watch, webSocket) });
+  if (webSocket)
+    return new Response(null, { status: answer.status, headers, webSocket: watchedSocket(watch, webSocket) });
   return new Response(body && (from === "origin" ? watchedBody(watch, body, headers) : pumpedBody(watch, body)), init);
 }
