@@ -9,7 +9,7 @@ const SLOW = [
   ...["consent", "console", "console-traffic", "mcp", "oidc"],
   ...["check", "deploy", "docs", "readme", "serve"],
   ...["archive-faults", "audit-archive"],
-  ...["audit-crash", "compliance", "delegation", "streams"],
+  ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 

@@ -4,14 +4,16 @@ import type { Unproven, Verified } from "../identity.ts";
 
 const A_MINUTE = 600;
 /** Nonces that last no longer than this cannot pile up, however fast they come. */
-const SHORT_LIFE_MS = 15 * 60_000;
+export const SHORT_LIFE_MS = 15 * 60_000;
 
 function flooded(message: string): Unproven {
   return { outcome: "unverified", reason: "too_many_identities", message };
 }
 
 const NEW_KEYS = flooded("Too many new identities have called in the last minute. Try again shortly.");
-const LONG_LIVES = flooded("Too many long-lived signatures have come in the last minute. Sign for 15 minutes or less.");
+export const LONG_LIVES = flooded(
+  "Too many long-lived signatures have come in the last minute. Sign for 15 minutes or less.",
+);
 
 /** Why there is no room for a proof's nonces, if there is none. With `isExpected`, its first signer is not new. */
 export type KeyAllowance = (proof: Verified, isExpected: boolean, now: number) => Unproven | undefined;

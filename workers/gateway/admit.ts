@@ -3,10 +3,9 @@ import { networkOf } from "../../shared/addresses.ts";
 import { type Caller, standingOf } from "../../shared/caller.ts";
 import { decide } from "../../shared/decide.ts";
 import { limitExceeded, type RuleLimits, usageHeaders } from "../../shared/limits.ts";
-import { REPLAYED } from "../../shared/proof.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Verdict } from "../../shared/verdict.ts";
-import { admitSigned } from "../identities/nonces.ts";
+import { admitSigned, UNPROVEN } from "../identities/nonces.ts";
 import { logFault } from "../lib/faults.ts";
 import { admit } from "../objects/limiter.ts";
 import { type Admission, giveBack } from "../objects/turnstile/admission.ts";
@@ -41,7 +40,7 @@ async function ask(exchange: Exchange, subject: string, limits: readonly RuleLim
   if (unspent.identity.id === subject || limits.length === 0) return admitSigned(exchange, unspent, limits);
   // The nonce is kept with its identity, which is not what these limits count by.
   const spent = await admitSigned(exchange, unspent, []);
-  return spent.outcome === "replayed" ? spent : admit(exchange, subject, limits);
+  return spent.outcome === "badNonce" ? spent : admit(exchange, subject, limits);
 }
 
 /** Decides again, as if the request's signature had proved nothing. */
@@ -72,7 +71,7 @@ export async function admitRequest(exchange: Exchange, decision: Decision): Prom
     if (exchange.visit.route.access === "protected") return refuse(verdict.rule, UNAVAILABLE);
     return exchange.unspent && !caller.rejected ? withoutProof(exchange, {}) : decision;
   }
-  if (admission.outcome === "replayed") return withoutProof(exchange, { signature: REPLAYED });
+  if (admission.outcome === "badNonce") return withoutProof(exchange, { signature: UNPROVEN[admission.why] });
   if (admission.outcome === "exceeded") return refuse(admission.usage.rule, limitExceeded(admission.usage, Date.now()));
 
   const { usage, slot } = admission;

@@ -1,3 +1,4 @@
+import { LONG_LIVES } from "../../shared/did/key-allowance.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import type { Proof, Verified } from "../../shared/identity.ts";
 import type { RuleLimits } from "../../shared/limits.ts";
@@ -19,11 +20,16 @@ function spendOne(
 export async function admitSigned(io: Io, proof: Verified, limits: readonly RuleLimits[]): Promise<Admission> {
   if (!proof.cosignatures?.length) return await spendOne(io, proof, limits);
   const others = await Promise.all(proof.cosignatures.map((cosignature) => spendOne(io, cosignature, [])));
-  const replayed = others.find(({ outcome }) => outcome === "replayed");
-  const first = await spendOne(io, proof, replayed ? [] : limits);
-  return replayed ?? first;
+  const bad = others.find(({ outcome }) => outcome === "badNonce");
+  const first = await spendOne(io, proof, bad ? [] : limits);
+  return bad ?? first;
 }
 
+/** What is left of a proof whose nonce was not taken. */
+export const UNPROVEN = { replayed: REPLAYED, noRoom: LONG_LIVES };
+
 export async function spendNonce(io: Io, proof: Proof): Promise<Proof> {
-  return proof.outcome === "verified" && (await admitSigned(io, proof, [])).outcome === "replayed" ? REPLAYED : proof;
+  if (proof.outcome !== "verified") return proof;
+  const admission = await admitSigned(io, proof, []);
+  return admission.outcome === "badNonce" ? UNPROVEN[admission.why] : proof;
 }

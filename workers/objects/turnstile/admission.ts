@@ -1,6 +1,5 @@
 // What isolates, gatherers and owners say to each other about a request.
 import type { RuleLimits, Usage } from "../../../shared/limits.ts";
-import { withDeadline } from "../../lib/deadline.ts";
 import type { Once } from "./spent.ts";
 
 export const TURNSTILE_TIMEOUT_MS = 3000;
@@ -13,7 +12,8 @@ export interface Applicant {
 }
 
 export type Admission =
-  | { outcome: "replayed" }
+  /** The nonce was not taken: it has been used, or it would last too long to be stored now. */
+  | { outcome: "badNonce"; why: "replayed" | "noRoom" }
   | { outcome: "exceeded"; usage: Usage }
   /** `usage` is of the rate or quota that has least left. Disposing of `slot` gives it back. */
   | { outcome: "admitted"; usage?: Usage; slot?: () => void };
@@ -27,15 +27,4 @@ export interface Reply {
 
 export function giveBack(slot: object): void {
   (slot as Disposable)[Symbol.dispose]();
-}
-
-/** Waits for `answer` until the deadline. Slots that come later are given back, since nobody else would. */
-export function inTime<Answer>(answer: Promise<Answer>, admissionsOf: (late: Answer) => Admission[]): Promise<Answer> {
-  return withDeadline(answer, TURNSTILE_TIMEOUT_MS).catch((error: unknown) => {
-    const giveAllBack = (late: Answer): void => {
-      for (const one of admissionsOf(late)) if (one.outcome === "admitted" && one.slot) giveBack(one.slot);
-    };
-    answer.then(giveAllBack).catch(() => undefined);
-    throw error;
-  });
 }

@@ -1,16 +1,25 @@
 import { DurableObject } from "cloudflare:workers";
+import { SHORT_LIFE_MS } from "../../../shared/did/key-allowance.ts";
 import type { LimitName, Limits } from "../../../shared/limits.ts";
 import type { Env } from "../../env.ts";
+import { withDeadline } from "../../lib/deadline.ts";
 import { Gathering } from "../../lib/gathering.ts";
-import { type Admission, type Applicant, inTime, type Reply } from "./admission.ts";
+import { type Admission, type Applicant, type Reply, TURNSTILE_TIMEOUT_MS } from "./admission.ts";
 import { Counts } from "./counts.ts";
-import { refund, SPENT_TABLE, spendAll } from "./spent.ts";
+import { type Once, refund, SPENT_TABLE, spendAll } from "./spent.ts";
 import { countIn, readWindow, WINDOWS_TABLE } from "./windows.ts";
 
 /** An object takes about a thousand calls a second. */
 const CROWD_A_SECOND = 400;
 /** So that a shard's 16 gatherers together make 400 calls a second. */
 const GATHERER_PACE_MS = 40;
+
+/** Of the 10 GB that an object may store. Past it, long-lived nonces are rationed. */
+const ROOMY_BYTES = 2e9;
+const LONG_LIVES_A_MINUTE = 600;
+
+const REPLAYED = { outcome: "badNonce", why: "replayed" } as const;
+const NO_ROOM = { outcome: "badNonce", why: "noRoom" } as const;
 
 export interface Rate {
   limit: number;
@@ -51,9 +60,10 @@ export class Turnstile extends DurableObject<Env> {
     const fresh = spendAll(sql, nonces);
     const counts = new Counts(sql, this.#slots);
     const counted = calls.map((applicants) =>
-      applicants.map(({ subject, limits, nonce }) =>
-        nonce && !fresh.delete(nonce) ? ({ outcome: "replayed" } as const) : counts.add(subject, limits),
-      ),
+      applicants.map(({ subject, limits, nonce }) => {
+        if (nonce && !fresh.delete(nonce)) return REPLAYED;
+        return nonce && !this.#keep(subject, nonce, counts) ? NO_ROOM : counts.add(subject, limits);
+      }),
     );
     counts.save();
 
@@ -68,14 +78,14 @@ export class Turnstile extends DurableObject<Env> {
     }));
   }
 
-  /** As a gatherer: passes one isolate's call on to `owner`, with others. */
+  /** As a gatherer: passes one isolate's call on to `owner`, with others. None of them may need a slot. */
   gather(owner: string, applicants: Applicant[]): Promise<Reply> {
     this.#toOwner ??= new Gathering(
       GATHERER_PACE_MS,
       async (env, calls) => await env.TURNSTILE.getByName(owner).admitAll(calls),
     );
     const io = { env: this.env, waitUntil: (work: Promise<unknown>) => this.ctx.waitUntil(work) };
-    return inTime(this.#toOwner.ask(io, applicants), ({ admissions }) => admissions);
+    return withDeadline(this.#toOwner.ask(io, applicants), TURNSTILE_TIMEOUT_MS);
   }
 
   refund(hash: string): void {
@@ -99,6 +109,16 @@ export class Turnstile extends DurableObject<Env> {
       limit: limits[name],
     });
     return { rpm: of("rpm"), dailyQuota: of("dailyQuota"), concurrency: of("concurrency") };
+  }
+
+  /** Whether a fresh nonce may stay. Asked only once it is spent, so that replays cannot use up a signer's ration. */
+  #keep(subject: string, { hash, expiresAt }: Once, counts: Counts): boolean {
+    const { sql } = this.ctx.storage;
+    if (expiresAt <= Date.now() + SHORT_LIFE_MS || sql.databaseSize < ROOMY_BYTES) return true;
+    if (counts.add(subject, [{ rule: "long-lived nonces", rpm: LONG_LIVES_A_MINUTE }]).outcome === "admitted")
+      return true;
+    refund(sql, hash);
+    return false;
   }
 
   /** Calls that come through a gatherer count too, or the relief that it brings would send the crowd back here. */

@@ -1,0 +1,253 @@
+// Nonces and limits while their shard is crowded, and isolates reach it through gatherers.
+import { randomUUID } from "node:crypto";
+import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { signRequest } from "../../client/signing.ts";
+import { sha256Hex } from "../../shared/hash.ts";
+import { shardOf } from "../../workers/objects/shards.ts";
+import { startGatehouse } from "../support/gatehouse.ts";
+import { send } from "../support/http.ts";
+import { expectRefusal, SOON, times } from "../support/protected.ts";
+import { echo, startServer } from "../support/servers.ts";
+import { newDidKey, signedHeaders } from "../support/signers.ts";
+
+// Locally all of a Worker's objects share one isolate, so one object's `probe` reaches the rest.
+const PROBE = `
+{
+  const object = Turnstile.prototype;
+  const { admitAll, gather } = object;
+  let [seen, faults] = [{ owner: 0, gatherers: [] }, {}];
+  object.probe = (next) => {
+    const before = JSON.stringify(seen);
+    [seen, faults] = [{ owner: 0, gatherers: [] }, next];
+    ROOMY_BYTES = next.roomyBytes ?? 2e9;
+    return before;
+  };
+  object.restart = function () { this.ctx.abort(); };
+  object.query = function (query) { return JSON.stringify(this.ctx.storage.sql.exec(query).toArray()); };
+  object.admitAll = function (calls) {
+    seen.owner++;
+    if (faults.owner) throw Object.assign(new Error("the owner is down"), { [faults.owner]: true });
+    return admitAll.call(this, calls).map((reply) => ({ ...reply, isCrowded: faults.isCrowded ?? reply.isCrowded }));
+  };
+  object.gather = async function (...args) {
+    seen.gatherers.push(this.ctx.id.name);
+    const { gatherer } = faults;
+    if (gatherer === "dies before") this.ctx.abort();
+    const reply = await gather.apply(this, args);
+    if (gatherer === "dies after") this.ctx.abort();
+    if (gatherer === "is late") await scheduler.wait(3500);
+    return reply;
+  };
+}`;
+
+const held = [];
+let origin;
+let gatehouse;
+let objects;
+
+beforeAll(async () => {
+  origin = await startServer((seen, response) =>
+    seen.url.endsWith("/hold") ? held.push(response) : echo(seen, response),
+  );
+  const routes = [
+    { path: "/rate/**", require: "signature", limits: { rpm: 25, dailyQuota: 1000 } },
+    { path: "/slots/**", require: "signature", limits: { concurrency: 3 } },
+    { path: "/search/**", public: true, limits: { rpm: 1 } },
+    { path: "/**", require: "signature" },
+  ];
+  // So that a slow machine does not outlast the word of a crowd.
+  const script = (bundle) => `${bundle}${PROBE}\nDETOUR_MS = 600000; LONG_LIVES_A_MINUTE = 3;`;
+  gatehouse = await startGatehouse({ upstream: origin.url, routes }, { instances: 3, script });
+  objects = await gatehouse.miniflare.getDurableObjectNamespace("TURNSTILE");
+});
+afterEach(async () => {
+  for (const response of held.splice(0)) response.end();
+  await probe();
+});
+afterAll(() => Promise.all([gatehouse.stop(), origin.stop()]));
+
+const objectNamed = (name) => objects.get(objects.idFromName(name));
+/** Sets the faults, and returns the calls made since the last probe. */
+const probe = async (faults = {}) => JSON.parse(await objectNamed("probe").probe(faults));
+const query = async (shard, text) => JSON.parse(await objectNamed(shard).query(text));
+
+/** A request that can be sent to any instance, any number of times. */
+async function signed(signer, path) {
+  const headers = await signedHeaders(gatehouse.url, path, signer);
+  return (instance = 0) => send(gatehouse.urls[instance % 3], path, { headers });
+}
+const call = async (signer, path, instance) => (await signed(signer, path))(instance);
+const tally = (answers) =>
+  Object.fromEntries(
+    Object.entries(Object.groupBy(answers, ({ status }) => status)).map(([key, all]) => [key, all.length]),
+  );
+
+const usedShards = new Set();
+/** A signer in a shard of its own, which no isolate has heard anything of. */
+async function quietSigner() {
+  const signer = await newDidKey();
+  const shard = shardOf(signer.did);
+  if (usedShards.has(shard)) return quietSigner();
+  usedShards.add(shard);
+  return { ...signer, shard };
+}
+
+async function crowdedSigner() {
+  const signer = await quietSigner();
+  await probe({ isCrowded: true });
+  for (const instance of [0, 1, 2]) await call(signer, "/a", instance);
+  await probe();
+  return signer;
+}
+
+test("quiet traffic makes one call, straight to the owner", async () => {
+  expect((await call(await quietSigner(), "/rate/a")).status).toBe(200);
+  expect(await probe()).toEqual({ owner: 1, gatherers: [] });
+});
+
+test("an owner is crowded past 400 calls in a second, those that a gatherer brings included, and not for ever", async () => {
+  const isCrowded = async (name, calls) => (await objectNamed(name).admitAll(Array(calls).fill([])))[0].isCrowded;
+  expect([await isCrowded("calm", 400), await isCrowded("busy", 401)]).toEqual([false, true]);
+  await expect.poll(() => isCrowded("busy", 1), SOON).toBe(false);
+});
+
+test("an isolate that finds the owner overloaded refuses, and goes to a gatherer next", async () => {
+  const signer = await quietSigner();
+  await probe({ owner: "retryable" });
+  await expectRefusal(origin, () => call(signer, "/a"), 503, "SERVICE_UNAVAILABLE");
+  await probe({ owner: "overloaded" });
+  await expectRefusal(origin, () => call(signer, "/a"), 503, "SERVICE_UNAVAILABLE");
+  expect(await probe()).toEqual({ owner: 1, gatherers: [] });
+  expect((await call(signer, "/a")).status).toBe(200);
+  expect((await probe()).gatherers).toHaveLength(1);
+});
+
+test("an isolate that has been refused by a window asks no more, and still spends nonces", async () => {
+  const search = () => gatehouse.send("/search/a");
+  expect([(await search()).status, (await search()).status]).toEqual([200, 429]);
+  await probe();
+  const { headers } = await expectRefusal(origin, search, 429, "RATE_LIMIT_EXCEEDED");
+  expect(Number(headers["retry-after"])).toBeGreaterThan(0);
+  expect((await probe()).owner).toBe(0);
+
+  const signer = await quietSigner();
+  expect(tally(await times(26, () => call(signer, "/rate/a")))).toEqual({ 200: 25, 429: 1 });
+  const refused = await signed(signer, "/rate/a");
+  await expectRefusal(origin, refused, 429, "RATE_LIMIT_EXCEEDED");
+  expect((await expectRefusal(origin, refused, 401, "SIGNATURE_INVALID")).json.reason).toBe("replayed");
+  expect((await call(signer, "/a")).status).toBe(200);
+});
+
+test("a request that needs a slot goes to the owner even in a crowd", async () => {
+  const signer = await crowdedSigner();
+  let refused = 0;
+  const answers = times(12, async (at) => {
+    const answer = await call(signer, "/slots/hold", at);
+    if (answer.status === 429) refused++;
+    return answer;
+  });
+  await expect.poll(() => [held.length, refused], SOON).toEqual([3, 9]);
+  expect(await probe()).toEqual({ owner: 12, gatherers: [] });
+  for (const response of held.splice(0)) response.end();
+  expect(tally(await answers)).toEqual({ 200: 3, 429: 9 });
+  await expect.poll(async () => (await call(signer, "/slots/a")).status, SOON).toBe(200);
+});
+
+describe("through gatherers", () => {
+  test("each nonce has one winner, also against one spent before the crowd came", async () => {
+    const signer = await quietSigner();
+    const early = await signed(signer, "/once/early");
+    await probe({ isCrowded: true });
+    for (const instance of [0, 1, 2]) await early(instance);
+    await probe();
+
+    const requests = [early, ...(await times(10, (index) => signed(signer, `/once/${index}`)))];
+    const answers = await Promise.all(requests.flatMap((one) => Array.from({ length: 6 }, (_, at) => one(at))));
+    expect(tally(answers)).toEqual({ 200: 10, 401: 56 });
+    const reached = origin.seen.map(({ url }) => url).filter((url) => url.startsWith("/once/"));
+    expect([reached.length, new Set(reached).size]).toEqual([11, 11]);
+    expect(new Set((await probe()).gatherers).size).toBeGreaterThan(1);
+  });
+
+  test("a rate is exact, and outlasts the eviction of the owner and of every gatherer", async () => {
+    const signer = await crowdedSigner();
+    const burst = async (count) => {
+      const requests = await times(count, () => signed(signer, "/rate/burst"));
+      return Promise.all(requests.map((one, at) => one(at)));
+    };
+    const first = await burst(10);
+    for (const name of new Set([signer.shard, ...(await probe()).gatherers])) {
+      await gatehouse.miniflare.unsafeEvictDurableObject("gatehouse", "Turnstile", { name });
+    }
+    const answers = [...first, ...(await burst(50))];
+    expect(tally(answers)).toEqual({ 200: 25, 429: 35 });
+    expect(origin.seen.filter(({ url }) => url === "/rate/burst")).toHaveLength(25);
+    expect(new Set(answers.map(({ headers }) => headers["x-ratelimit-remaining"])).size).toBe(25);
+    expect((await probe()).gatherers).not.toEqual([]);
+  });
+
+  test.each([
+    ["the gatherer dies before its call", { gatherer: "dies before" }, 200],
+    ["the gatherer dies after its call", { gatherer: "dies after" }, 401],
+    ["the gatherer is late", { gatherer: "is late" }, 401],
+    ["the owner is down", { owner: "retryable" }, 200],
+  ])("if %s, the request is refused and not sent again", async (_name, faults, statusOfRepeat) => {
+    const request = await signed(await crowdedSigner(), "/rate/a");
+    await probe(faults);
+    await expectRefusal(origin, request, 503, "SERVICE_UNAVAILABLE");
+    expect((await probe()).gatherers).toHaveLength(1);
+    expect((await request()).status).toBe(statusOfRepeat);
+  });
+});
+
+describe("the store of nonces", () => {
+  const spend = async (name, nonces) => {
+    const [{ admissions }] = await objectNamed(name).admitAll([
+      nonces.map((nonce) => ({ subject: "s", limits: [], nonce })),
+    ]);
+    return Array.from(admissions, ({ outcome }) => outcome === "admitted");
+  };
+  const nonces = (count, lifeMs) =>
+    Array.from({ length: count }, () => ({ hash: sha256Hex(randomUUID()), expiresAt: Date.now() + lifeMs }));
+
+  test("honours what was stored under an index by expiry, and drops the index", async () => {
+    const [old, fresh] = nonces(2, 600_000);
+    await query("old", "CREATE INDEX spent_expiry ON spent (expires_at)");
+    await query("old", `INSERT INTO spent VALUES ('${old.hash}', ${old.expiresAt})`);
+    await expect(async () => await objectNamed("old").restart()).rejects.toThrow();
+    expect(await spend("old", [old, fresh, { ...fresh }])).toEqual([false, true, false]);
+    expect(await query("old", "SELECT name FROM sqlite_master WHERE name = 'spent_expiry'")).toEqual([]);
+  });
+
+  test("sweeps out what has expired, and nothing else", async () => {
+    const live = nonces(100, 600_000);
+    await spend("swept", live);
+    for (let round = 0; round < 20; round++) await spend("swept", nonces(100, -60_000));
+    // A sweep starts anywhere and runs to the end, so only the lowest hashes can have escaped many.
+    const [{ n }] = await query("swept", "SELECT count(*) AS n FROM spent");
+    expect(n).toBeLessThan(1200);
+    expect(await spend("swept", live)).not.toContain(true);
+  });
+
+  test("rations a signer's long-lived nonces once it is large, and spares short ones and other signers", async () => {
+    const [signer, other] = await times(2, newDidKey);
+    const lasting = async (by, lifetimeSeconds) => {
+      const { headers } = await signRequest(new Request(`${gatehouse.url}/a`), by, { lifetimeSeconds });
+      return () => gatehouse.send("/a", { headers: Object.fromEntries(headers) });
+    };
+    const statuses = async (count, by, seconds) =>
+      tally(await times(count, async () => (await lasting(by, seconds))()));
+    expect(await statuses(5, signer, 3600)).toEqual({ 200: 5 });
+    await probe({ roomyBytes: 0 });
+    const replayed = await lasting(signer, 3600);
+    expect(tally(await times(5, replayed))).toEqual({ 200: 1, 401: 4 });
+    expect(await statuses(2, signer, 3600)).toEqual({ 200: 2 });
+
+    const extra = await lasting(signer, 3600);
+    expect((await expectRefusal(origin, extra, 401, "SIGNATURE_UNVERIFIED")).json.reason).toBe("too_many_identities");
+    expect([await statuses(5, signer, 600), await statuses(1, other, 3600)]).toEqual([{ 200: 5 }, { 200: 1 }]);
+    // It was not stored.
+    await probe();
+    expect((await extra()).status).toBe(200);
+  });
+});
