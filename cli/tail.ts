@@ -15,7 +15,7 @@ type Recent = Reply<"GET /admin/traffic/recent">["requests"][number];
 /** Oldest first. */
 async function requestsAfter({ admin }: Gatehouse, seen: number | undefined): Promise<Recent[]> {
   const newest = async (pageSize: number): Promise<Recent[]> =>
-    (await admin.traffic.recent({ pageSize })).requests.filter(({ seq }) => seq > (seen ?? 0)).reverse();
+    (await admin.traffic.recent({ pageSize, countUpTo: 0 })).requests.filter(({ seq }) => seq > (seen ?? 0)).reverse();
   const requests = await newest(seen === undefined ? BACKLOG : USUAL_PAGE);
   return requests.length === USUAL_PAGE ? newest(LARGEST_PAGE) : requests;
 }

@@ -3,6 +3,8 @@ import { wakeOverdueChains } from "./archive/overdue.ts";
 import { scanForAnomalies } from "./authority/anomalies/scan.ts";
 import { pruneAuthRequests } from "./authority/consent/requests.ts";
 import { pruneEvents, wakeOverdueCouriers } from "./authority/events/upkeep.ts";
+import { countNewGrants } from "./authority/grants/counts.ts";
+import { pruneExpiredGrants } from "./authority/grants/prune.ts";
 import { finishIdentityRevocations } from "./authority/identities/revisions.ts";
 import { rotateKeyIfDue } from "./authority/keys/rotation.ts";
 import { pruneUnusedClients } from "./authority/oauth/clients.ts";
@@ -38,10 +40,12 @@ const UPKEEP: Jobs = {
   "pruning unused OAuth clients": pruneUnusedClients,
 };
 
-/** At worst 5 D1 queries, 24 fetches and 450 calls to objects. */
+/** At worst 8 D1 queries, 24 fetches and 450 calls to objects. */
 const SLOW_WORK: Jobs = {
   "detecting anomalies": scanForAnomalies,
   "waking chains that are overdue for the archive": wakeOverdueChains,
+  "counting new grants": countNewGrants,
+  "pruning the tokens and handles of expired grants": pruneExpiredGrants,
   // Last, since it waits on other people's servers.
   "refreshing the crawlers' address lists": refreshDueLists,
 };

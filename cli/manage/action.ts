@@ -25,9 +25,22 @@ export const PAGE_FLAGS = {
   page: { value: "N", about: "Which page of that size. Default: 1" },
 } as const;
 
-export function pageOf({ limit = "100", page = "1" }: Values<typeof PAGE_FLAGS>): { page: number; pageSize: number } {
-  if ([limit, page].every((each) => /^[1-9]\d{0,5}$/.test(each)))
-    return { page: Number(page), pageSize: Number(limit) };
+/** Counting a long list reads all of it, which only `--json` is worth. */
+const COUNTED_BEYOND = 10_000;
+
+function countedFor({ page, pageSize }: { page: number; pageSize: number }): number {
+  return page * pageSize + COUNTED_BEYOND;
+}
+
+export function pageOf({ limit = "100", page = "1", json }: Values<typeof PAGE_FLAGS> & { json?: boolean }): {
+  page: number;
+  pageSize: number;
+  countUpTo?: number;
+} {
+  if ([limit, page].every((each) => /^[1-9]\d{0,5}$/.test(each))) {
+    const asked = { page: Number(page), pageSize: Number(limit) };
+    return json ? asked : { ...asked, countUpTo: countedFor(asked) };
+  }
   throw new CommandError("--limit and --page must be whole numbers from 1.", { code: "USAGE" });
 }
 
@@ -43,11 +56,12 @@ export function fields(record: object): string {
 export function table<Row>(
   rows: readonly Row[],
   names: readonly (keyof Row & string)[],
-  { total = rows.length } = {},
+  { total = rows.length, page = 1, pageSize = rows.length } = {},
 ): string {
   const shown =
     rows.length > 0 ? columns([names, ...rows.map((row) => names.map((name) => cell(row[name])))]) : "None.";
-  return total > rows.length ? `${shown}\n\n${rows.length} of ${total}. See more with --page or --limit.` : shown;
+  const all = total === countedFor({ page, pageSize }) ? `${total} or more` : total;
+  return total > rows.length ? `${shown}\n\n${rows.length} of ${all}. See more with --page or --limit.` : shown;
 }
 
 export function action<const F extends Flags, Answer extends object>(spec: Action<F, Answer>): Command {

@@ -453,12 +453,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       agents: Agent[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get an agent */
@@ -693,12 +699,18 @@ export interface Operations {
       status?: "active" | "revoked" | "expired";
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       grants: Grant[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a grant, whatever its status */
@@ -847,6 +859,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       identities: Array<{
@@ -872,6 +888,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a hosted identity's record and document */
@@ -888,6 +906,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       history: Array<{
@@ -907,6 +929,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Update an identity, rotate its key, prove its controller, set a delegate or name its anchor */
@@ -1064,12 +1088,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       policies: Policy[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a policy */
@@ -1158,6 +1188,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       transactions: Array<{
@@ -1174,6 +1208,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Store a principal's credential for a service, in place of any before it */
@@ -1202,12 +1238,18 @@ export interface Operations {
       service?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       credentials: VaultCredential[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a credential, without its secrets */
@@ -1267,12 +1309,18 @@ export interface Operations {
       until?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       entries: AuditEntry[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a signed checkpoint of the chain as it stands */
@@ -1289,12 +1337,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       checkpoints: Checkpoint[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Check the whole chain against its signed head */
@@ -1324,6 +1378,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       segments: Array<{
@@ -1343,6 +1401,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Download the archived segment that holds an entry */
@@ -1359,6 +1419,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       segments: Array<{
@@ -1378,6 +1442,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Download an archived segment of any chain */
@@ -1407,12 +1473,18 @@ export interface Operations {
       until?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       entries: AuditEntry[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a signed checkpoint of any chain */
@@ -1429,12 +1501,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       checkpoints: Checkpoint[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Check any chain against its signed head */
@@ -1607,12 +1685,18 @@ export interface Operations {
       unacknowledged?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       anomalies: Anomaly[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Acknowledge an anomaly. It is not raised again while it lasts */
@@ -1630,6 +1714,10 @@ export interface Operations {
       unacknowledged?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
       developerId?: string;
     };
     reply: {
@@ -1637,6 +1725,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Acknowledge an anomaly of any account */
@@ -1653,6 +1743,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       keys: Array<{
@@ -1674,6 +1768,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** List the signing keys, newest first */
@@ -1683,12 +1779,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       keys: SigningKeyRecord[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Publish a new signing key, which takes over in an hour or at once */
@@ -1730,6 +1832,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       webhooks: Array<{
@@ -1741,6 +1847,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Delete a webhook and its deliveries */
@@ -1758,6 +1866,10 @@ export interface Operations {
       status?: "pending" | "delivered" | "failed";
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       deliveries: Array<{
@@ -1776,6 +1888,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Send a delivery again, with a fresh set of attempts */
@@ -2011,6 +2125,10 @@ export interface Operations {
       subject?: string;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       enrolments: Array<{
@@ -2050,6 +2168,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get an enrolment */
@@ -2162,6 +2282,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       domains: Array<{
@@ -2177,6 +2301,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Look for a domain's TXT record */
@@ -2556,12 +2682,18 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       accounts: Account[];
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Get a developer account */
@@ -2629,6 +2761,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       identities: Array<{
@@ -2654,6 +2790,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Revoke any hosted identity for good */
@@ -2737,6 +2875,10 @@ export interface Operations {
     input: {
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       blocks: Array<{
@@ -2747,6 +2889,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Lift a block */
@@ -3274,6 +3418,10 @@ export interface Operations {
       before?: number;
       page?: number;
       pageSize?: number;
+      /** The last page's. It takes the place of `page`, and costs the same at any depth. */
+      cursor?: string;
+      /** A page's `total` stops at this number, which spares reading every match to count it. */
+      countUpTo?: number;
     };
     reply: {
       requests: Array<{
@@ -3296,6 +3444,8 @@ export interface Operations {
       total: number;
       page: number;
       pageSize: number;
+      /** There may be more: send it back within an hour. */
+      cursor?: string;
     };
   };
   /** Show one of the latest requests */

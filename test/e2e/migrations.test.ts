@@ -45,3 +45,26 @@ test("the first release's rows survive unchanged, and its code can still write",
     for (const row of rows) insert.run(...Object.values(row));
   }
 });
+
+test("the grants that there are get counted, and the gaps in chains found: an archived start is none", () => {
+  const db = new DatabaseSync(":memory:");
+  for (const migration of [first, ...later.slice(0, 4)]) db.exec(migration);
+  for (const table of ["grants", "tokens", "grant_handles"]) seed(db, table);
+  const insert = db.prepare(`INSERT INTO audit_entries
+    (developer_id, seq, id, agent_id, agent_did, grant_id, principal_id, action, metadata, status, timestamp, hash)
+    VALUES (:chain, :seq, :chain || :seq, '', '', '', '', 'read', '{}', 'success', '', '')`);
+  const chains = { whole: [1, 2, 3], archived: [7, 8], restored: [1, 2, 4, 5, 9] };
+  for (const [chain, seqs] of Object.entries(chains)) for (const seq of seqs) insert.run({ chain, seq });
+
+  for (const migration of later.slice(4)) db.exec(migration);
+
+  expect(db.prepare("SELECT * FROM audit_gaps ORDER BY next_seq").all()).toEqual([
+    { developer_id: "restored", next_seq: 4 },
+    { developer_id: "restored", next_seq: 9 },
+  ]);
+  expect(db.prepare("SELECT * FROM grant_counts ORDER BY through").all()).toEqual([
+    { account_id: "account_id 1", grants: 1, through: 1 },
+    { account_id: "account_id 2", grants: 1, through: 2 },
+  ]);
+  expect(db.prepare("PRAGMA integrity_check").get()).toEqual({ integrity_check: "ok" });
+});

@@ -1,9 +1,11 @@
 // Lists are streamed in chunks, so that "everything" never has to fit in memory.
-import { and, asc, count, desc, gt, lt, type SQL } from "drizzle-orm";
+import { and, asc, desc, gt, lt, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
+import { rowByRow } from "../../db/planner.ts";
 import { logFault } from "../../lib/faults.ts";
 import type { Context } from "./context.ts";
+import { cursorParameter, resume, suspend } from "./cursors.ts";
 
 const DEFAULT_PAGE_SIZE = 50;
 const CHUNK_ROWS = 1000;
@@ -12,14 +14,35 @@ const CHUNK_BYTES = 4_000_000;
 
 const positive = z.coerce.number<string>().int().min(1).max(1_000_000);
 
-/** With neither, the whole list. */
-export const paging = { page: positive.optional(), pageSize: positive.optional() };
+/** With none of them, the whole list. */
+export const paging = {
+  page: positive.optional(),
+  pageSize: positive.optional(),
+  cursor: cursorParameter.describe("The last page's. It takes the place of `page`, and costs the same at any depth."),
+  countUpTo: z.coerce
+    .number<string>()
+    .int()
+    .min(0)
+    .optional()
+    .describe("A page's `total` stops at this number, which spares reading every match to count it."),
+};
+
+type Paging = z.infer<z.ZodObject<typeof paging>>;
 
 export function listOf(name: string, item: z.ZodType): z.ZodType {
-  return z.object({ [name]: z.array(item), total: z.int(), page: z.int(), pageSize: z.int() });
+  const cursor = z.string().optional().describe("There may be more: send it back within an hour.");
+  return z.object({ [name]: z.array(item), total: z.int(), page: z.int(), pageSize: z.int(), cursor });
 }
 
-export interface Listing<Table extends SQLiteTable> {
+export type Key = string | number;
+
+/** Conditions on a listing's key. They are kept apart, since of two on one side an index follows only one. */
+export interface Bounds {
+  floor?: SQL;
+  ceiling?: SQL;
+}
+
+export interface Listing<Table extends SQLiteTable> extends Bounds {
   table: Table;
   where?: SQL;
   /** A property that is unique among the rows and orders them. */
@@ -27,17 +50,70 @@ export interface Listing<Table extends SQLiteTable> {
   order: "ascending" | "descending";
   /** The size in bytes of a row, for a table whose rows can be large. */
   weight?: SQL<number>;
+  /** The same rows, by way of an index that is better for counting them and is not in their order. */
+  counted?: SQL;
+  /** Selects `total`, where that can be had without reading the rows. */
+  total?: SQL;
+  /** Selects `lowest` and `highest` if the keys are all the integers between those, and otherwise nothing. */
+  run?: SQL;
+}
+
+/** How many rows a listing has, and the keys at its ends. */
+export interface Extent {
+  total: number;
+  lowest: Key | null;
+  highest: Key | null;
+}
+
+async function runOf({ db }: Pick<Context, "db">, run?: SQL): Promise<(Extent & { lowest: number }) | undefined> {
+  const [ends] = run ? await db.all<{ lowest: number; highest: number }>(run) : [];
+  return ends && { ...ends, total: ends.highest - ends.lowest + 1 };
+}
+
+/** Selects a listing's rows for counting. */
+export function countedIn(listing: Bounds & { where?: SQL; counted?: SQL }): SQL {
+  return listing.counted ?? conditionOf(listing) ?? sql`1`;
+}
+
+/** Unless the rows are a run, this reads them all. */
+export async function extentOf<Table extends SQLiteTable>(
+  context: Pick<Context, "db">,
+  listing: Listing<Table>,
+): Promise<Extent> {
+  const { table, key, run } = listing;
+  const figures = sql`count(*) AS total, min(${table[key]}) AS lowest, max(${table[key]}) AS highest`;
+  return (
+    (await runOf(context, run)) ?? context.db.get(sql`SELECT ${figures} FROM ${table} WHERE ${countedIn(listing)}`)
+  );
+}
+
+/** The index follows the new bounds. Those that they replace still hold. */
+export function narrowed<Table extends SQLiteTable>(listing: Listing<Table>, bounds: Bounds): Listing<Table> {
+  const replaced = and(bounds.floor && listing.floor, bounds.ceiling && listing.ceiling);
+  const { floor = listing.floor, ceiling = listing.ceiling } = bounds;
+  return { ...listing, where: and(listing.where, rowByRow(replaced)), floor, ceiling };
+}
+
+/** The rows that come after a key. */
+export function onwardFrom<Table extends SQLiteTable>(listing: Listing<Table>, after: Key | undefined): Listing<Table> {
+  if (after === undefined) return listing;
+  const key = listing.table[listing.key] as SQLiteColumn;
+  return narrowed(listing, listing.order === "ascending" ? { floor: gt(key, after) } : { ceiling: lt(key, after) });
+}
+
+export function conditionOf({ where, floor, ceiling }: Bounds & { where?: SQL }): SQL | undefined {
+  return and(where, floor, ceiling);
 }
 
 /** Reads a listing in order, a bounded chunk at a time. */
 export async function* readInChunks<Table extends SQLiteTable>(
   { db }: Pick<Context, "db">,
-  { table, where, key, order, weight }: Listing<Table>,
+  listing: Listing<Table>,
   { offset = 0, limit = Number.POSITIVE_INFINITY, chunkRows = CHUNK_ROWS } = {},
 ): AsyncGenerator<Table["$inferSelect"][]> {
-  const column = table[key] as SQLiteColumn;
-  const [sorted, beyond] = order === "ascending" ? [asc(column), gt] : [desc(column), lt];
-  let [rest, skip, wanted] = [where, offset, limit];
+  const { table, key, order, weight } = listing;
+  const sorted = (order === "ascending" ? asc : desc)(table[key] as SQLiteColumn);
+  let [rest, skip, wanted] = [conditionOf(listing), offset, limit];
   while (wanted > 0) {
     let size = Math.min(wanted, chunkRows);
     if (weight) {
@@ -60,7 +136,7 @@ export async function* readInChunks<Table extends SQLiteTable>(
     const last = rows.at(-1);
     if (last) yield rows;
     if (!last || rows.length < size) return;
-    [rest, skip, wanted] = [and(where, beyond(column, last[key])), 0, wanted - size];
+    [rest, skip, wanted] = [conditionOf(onwardFrom(listing, last[key] as Key)), 0, wanted - size];
   }
 }
 
@@ -82,26 +158,58 @@ export function streamText(parts: AsyncGenerator<string>): ReadableStream<Uint8A
   });
 }
 
-/** `{<name>: […], total, page, pageSize}`. `present` gives an item, or its JSON text. */
+/** Where a page begins. Sealed, it is the cursor, so `total` stays as the first page counted it. */
+interface Place {
+  total: number;
+  page: number;
+  pageSize: number;
+  after?: Key;
+  offset?: number;
+  isLast?: boolean;
+}
+
+async function placeOf<Table extends SQLiteTable>(
+  call: Context & { query: Paging },
+  listing: Listing<Table>,
+): Promise<Place> {
+  const { db, query } = call;
+  const { table, order, run } = listing;
+  const isWhole = query.page === undefined && query.pageSize === undefined;
+  const most = isWhole ? undefined : query.countUpTo;
+  const ends = await runOf(call, run);
+  const counting = sql`SELECT count(*) AS total FROM (SELECT 1 FROM ${table} WHERE ${countedIn(listing)} LIMIT ${most ?? -1})`;
+  const { total } = ends ?? (await db.get<{ total: number }>((most === undefined && listing.total) || counting));
+
+  const { page = 1, pageSize = isWhole ? total : DEFAULT_PAGE_SIZE } = query;
+  const offset = (page - 1) * pageSize;
+  const start = ends && order === "ascending" ? { after: ends.lowest + offset - 1 } : { offset };
+  const isLast = total !== most && offset + pageSize >= total;
+  return { total: Math.min(total, most ?? total), page, pageSize, ...start, isLast };
+}
+
+/** `{<name>: […], total, page, pageSize, cursor?}`. `present` gives an item, or its JSON text. */
 export async function listResponse<Table extends SQLiteTable>(
-  call: Pick<Context, "db"> & { query: { page?: number; pageSize?: number } },
+  call: Context & { query: Paging },
   name: string,
   listing: Listing<Table>,
   present: (row: Table["$inferSelect"]) => object | string,
 ): Promise<Response> {
-  const [counted] = await call.db.select({ total: count() }).from<SQLiteTable>(listing.table).where(listing.where);
-  const total = counted?.total ?? 0;
-  const { page = 1, pageSize = call.query.page === undefined ? total : DEFAULT_PAGE_SIZE } = call.query;
+  const { cursor, page: _page, pageSize: _pageSize, countUpTo: _countUpTo, ...filters } = call.query;
+  const work = `list ${JSON.stringify([new URL(call.request.url).pathname, filters])}`;
+  const place = await (cursor === undefined ? placeOf(call, listing) : resume<Place>(call, work, cursor));
+  const { total, page, offset } = place;
+  const pageSize = call.query.pageSize ?? place.pageSize;
 
   async function* parts(): AsyncGenerator<string> {
     yield `{"total":${total},"page":${page},"pageSize":${pageSize},"${name}":[`;
-    let separator = "";
-    for await (const rows of readInChunks(call, listing, { offset: (page - 1) * pageSize, limit: pageSize })) {
+    let [sent, after] = [0, place.after];
+    for await (const rows of readInChunks(call, onwardFrom(listing, place.after), { offset, limit: pageSize })) {
       const items = rows.map(present).map((item) => (typeof item === "string" ? item : JSON.stringify(item)));
-      yield separator + items.join(",");
-      separator = ",";
+      yield (sent > 0 ? "," : "") + items.join(",");
+      [sent, after] = [sent + rows.length, rows.at(-1)?.[listing.key] as Key];
     }
-    yield "]}";
+    if (place.isLast || sent < pageSize) yield "]}";
+    else yield `],"cursor":"${await suspend(call, work, { total, page: page + 1, pageSize, after })}"}`;
   }
   return new Response(streamText(parts()), { headers: { "Content-Type": "application/json" } });
 }

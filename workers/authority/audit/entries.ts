@@ -1,10 +1,12 @@
-import { and, eq, gte, lte, sql } from "drizzle-orm";
+import { and, eq, type SQL, sql } from "drizzle-orm";
 import { z } from "zod";
 import { AUDIT_STATUSES, type Entry } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
-import { auditEntries } from "../../db/schema/ledger.ts";
+import { ledByFirst } from "../../db/planner.ts";
+import { auditEntries, auditGaps } from "../../db/schema/ledger.ts";
 import { id, time, timeFilter } from "../api/fields.ts";
-import { ifGiven, type Listing } from "../api/lists.ts";
+import { type Bounds, ifGiven, type Listing } from "../api/lists.ts";
+import { endOf, madeDuring } from "./places.ts";
 
 export const entrySchema = z.object({
   entryId: z.string(),
@@ -31,14 +33,35 @@ export const entryFilters = z
   .object({ agentId: id, grantId: id, principalId: id, action: id, since: timeFilter, until: timeFilter })
   .partial();
 
-export function entryListing(chain: string, filters: z.infer<typeof entryFilters>): Listing<typeof auditEntries> {
-  const exact = ["agentId", "grantId", "principalId", "action"] as const;
-  const where = and(
-    eq(auditEntries.developerId, chain),
-    ...exact.map((field) => ifGiven(filters[field], (value) => eq(auditEntries[field], value))),
-    ifGiven(filters.since, (since) => gte(auditEntries.timestamp, since)),
-    ifGiven(filters.until, (until) => lte(auditEntries.timestamp, until)),
-  );
-  const weight = sql<number>`octet_length(${auditEntries.metadata})`;
-  return { table: auditEntries, where, key: "seq", order: "ascending", weight };
+/** Spelt out, so that SQLite can see that the index of actions, which leaves the gateway's out, will do. */
+function hasAction(action: string): SQL | undefined {
+  return and(eq(auditEntries.action, action), action === "gateway.calls" ? undefined : sql`action <> 'gateway.calls'`);
+}
+
+/** A chain is numbered without gaps, save where entries were lost. */
+function runOf(chain: string, period: Bounds): SQL {
+  const { developerId, nextSeq } = auditGaps;
+  return sql`WITH ends AS MATERIALIZED (SELECT ${endOf(chain, "min", period)} AS lowest, ${endOf(chain, "max", period)} AS highest)
+    SELECT * FROM ends WHERE lowest IS NOT NULL AND NOT EXISTS (
+      SELECT 1 FROM ${auditGaps} WHERE ${developerId} = ${chain} AND ${nextSeq} > lowest AND ${nextSeq} <= highest)`;
+}
+
+export function entryListing(
+  chain: string,
+  filters: z.infer<typeof entryFilters> & Partial<Pick<Entry, "status">>,
+): Listing<typeof auditEntries> {
+  const is = (field: "grantId" | "principalId" | "agentId" | "status"): SQL | undefined =>
+    ifGiven(filters[field], (value) => eq(auditEntries[field], value));
+  const action = ifGiven(filters.action, hasAction);
+  const exact = ledByFirst(is("grantId"), is("principalId"), is("agentId"), action, is("status"));
+  const period = madeDuring(chain, filters);
+  return {
+    table: auditEntries,
+    where: and(eq(auditEntries.developerId, chain), ...exact),
+    ...period,
+    key: "seq",
+    order: "ascending",
+    weight: sql<number>`octet_length(${auditEntries.metadata})`,
+    run: exact.length === 0 ? runOf(chain, period) : undefined,
+  };
 }

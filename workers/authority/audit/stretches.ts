@@ -1,10 +1,10 @@
 // Reads a chain in order, from the archive and from D1, while entries may be moving from one to the other.
-import { and, eq, gt, lte } from "drizzle-orm";
+import { lte } from "drizzle-orm";
 import type { Entry } from "../../../shared/audit/chain.ts";
 import { segmentAfter, segmentEntries } from "../../archive/segments.ts";
 import { auditEntries } from "../../db/schema/ledger.ts";
 import type { Context } from "../api/context.ts";
-import { ifGiven, readInChunks } from "../api/lists.ts";
+import { narrowed, onwardFrom, readInChunks } from "../api/lists.ts";
 import { entryListing } from "./entries.ts";
 
 interface Stretch {
@@ -37,12 +37,10 @@ export async function* readStretches(context: Context, chain: string, from: Rang
     [range.after, range.limit] = [stretch.last, range.limit - stretch.entries.length];
     return stretch;
   };
-  const { developerId, seq } = auditEntries;
+  const listing = narrowed(entryListing(chain, {}), { ceiling: lte(auditEntries.seq, range.through) });
   while (range.limit > 0) {
-    const unread = ifGiven(range.after, (after) => gt(seq, after));
-    const where = and(eq(developerId, chain), unread, lte(seq, range.through));
     let stretch: Stretch | undefined;
-    for await (const entries of readInChunks(context, { ...entryListing(chain, {}), where }, { limit: range.limit })) {
+    for await (const entries of readInChunks(context, onwardFrom(listing, range.after), { limit: range.limit })) {
       if (entries[0]?.seq !== (range.after ?? 0) + 1) stretch = await archived(context, chain, range);
       if (stretch) break;
       yield passing({ entries, last: entries.at(-1)?.seq ?? 0, source: "database" });

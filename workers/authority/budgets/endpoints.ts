@@ -180,7 +180,7 @@ const transactions = endpoint({
   path: "/v1/budget/transactions/:grantId",
   summary: "List the debits of a grant's budget, or else its own from the nearest one above, newest first",
   credential: developer,
-  query: z.object({ page: paging.page.default(1), pageSize: paging.pageSize.unwrap().max(200).default(50) }),
+  query: z.object({ ...paging, page: paging.page.default(1), pageSize: paging.pageSize.unwrap().max(200).default(50) }),
   status: 200,
   response: listOf("transactions", transactionSchema),
   async handle(call) {

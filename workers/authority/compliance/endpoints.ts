@@ -1,10 +1,8 @@
-import { and, eq } from "drizzle-orm";
 import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { archiveEnd } from "../../archive/segments.ts";
-import { auditEntries } from "../../db/schema/ledger.ts";
 import { findAccount } from "../accounts/admin.ts";
 import { developer, operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
@@ -40,10 +38,9 @@ const exportGrants = endpoint({
   status: 200,
   response: exportOf("grants", exportedGrantSchema),
   handle(call) {
-    const listing = grantListing(call.holder.id, call.query);
     return exportResponse(call, {
       name: "grants",
-      listing: { ...listing, where: and(listing.where, ifGiven(call.query.status, hasStatus)) },
+      listing: grantListing(call.holder.id, call.query, ifGiven(call.query.status, hasStatus)),
       json: (grant) => JSON.stringify(exportedGrant(grant)),
       columns: Object.keys(exportedGrantSchema.shape).filter((column) => column !== "id"),
       cells: (grant) => ({ ...exportedGrant(grant), scopes: JSON.stringify(grant.scopes) }),
@@ -60,11 +57,9 @@ const exportAudit = endpoint({
   status: 200,
   response: exportOf("entries", entrySchema),
   async handle(call) {
-    const listing = entryListing(call.holder.id, call.query);
-    const ofStatus = ifGiven(call.query.status, (status) => eq(auditEntries.status, status));
     const response = await exportResponse(call, {
       name: "entries",
-      listing: { ...listing, where: and(listing.where, ofStatus) },
+      listing: entryListing(call.holder.id, call.query),
       json: entryJson,
       columns: Object.keys(entrySchema.shape),
       cells: (entry) => ({ ...entry, entryId: entry.id, source: entry.source ?? "gatehouse" }),

@@ -1,17 +1,27 @@
 // Everything an auditor asks for, in one document. Its verdict is on the very rows that it holds, and so comes last.
-import { and, between, eq, gt, lt, sql } from "drizzle-orm";
-import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
+import { and, between, eq, gte, lte, sql } from "drizzle-orm";
+import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import type { Entry } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
 import type { Account } from "../../db/schema/accounts.ts";
+import { grants } from "../../db/schema/grants.ts";
 import { auditCheckpoints } from "../../db/schema/ledger.ts";
 import { policies } from "../../db/schema/policies.ts";
 import type { Context } from "../api/context.ts";
 import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { time } from "../api/fields.ts";
-import { ifGiven, type Listing, readInChunks, streamText } from "../api/lists.ts";
+import {
+  type Extent,
+  extentOf,
+  type Key,
+  type Listing,
+  narrowed,
+  onwardFrom,
+  readInChunks,
+  streamText,
+} from "../api/lists.ts";
 import { advanceCheck } from "../audit/check.ts";
 import { checkpointListing, checkpointSchema, presentCheckpoint } from "../audit/checkpoints.ts";
 import { entrySchema } from "../audit/entries.ts";
@@ -65,14 +75,17 @@ interface Pack {
   generatedAt: string;
   summary: Counts;
   window: Window;
+  /** Of the period's grants. */
+  issued?: Extent;
   /** The sections that are not finished, each with the key of the last row sent. */
-  open: Partial<Record<Section, { after?: string | number }>>;
+  open: Partial<Record<Section, { after?: Key }>>;
 }
 
 async function begin(context: Context, account: Account, query: z.infer<typeof packQuery>): Promise<Pack> {
   const window = await openWindow(context, account.id, query);
   const summary = await countsOf(context, account, query);
-  return { generatedAt: isoTime(), summary, window, open: { grants: {}, policies: {}, checkpoints: {} } };
+  const issued = query.since || query.until ? await extentOf(context, grantListing(account.id, query)) : undefined;
+  return { generatedAt: isoTime(), summary, window, issued, open: { grants: {}, policies: {}, checkpoints: {} } };
 }
 
 async function* readSection<Table extends SQLiteTable>(
@@ -82,14 +95,12 @@ async function* readSection<Table extends SQLiteTable>(
   listing: Listing<Table>,
 ): AsyncGenerator<Table["$inferSelect"][]> {
   if (!open[section]) return;
-  const key = listing.table[listing.key] as SQLiteColumn;
-  const unsent = ifGiven(open[section].after, (after) => (listing.order === "ascending" ? gt : lt)(key, after));
   let chunks = 0;
-  for await (const rows of readInChunks(context, { ...listing, where: and(listing.where, unsent) })) {
+  for await (const rows of readInChunks(context, onwardFrom(listing, open[section].after))) {
     // A chunk beyond the allowance is read only to learn that there is more.
     if (chunks++ === CHUNKS[section]) return;
     yield rows;
-    open[section] = { after: rows.at(-1)?.[listing.key] as string | number };
+    open[section] = { after: rows.at(-1)?.[listing.key] as Key };
   }
   delete open[section];
 }
@@ -102,7 +113,7 @@ export async function packResponse(
   const { since, until, framework, limit, cursor } = call.query;
   const work = `evidence pack ${JSON.stringify([id, since, until])}`;
   const pack = await (cursor === undefined ? begin(call, account, call.query) : resume<Pack>(call, work, cursor));
-  const { generatedAt, summary, window } = pack;
+  const { generatedAt, summary, window, issued } = pack;
   const { check } = window;
 
   async function* section<Table extends SQLiteTable>(
@@ -121,7 +132,10 @@ export async function packResponse(
   async function* parts(): AsyncGenerator<string> {
     const meta = { schemaVersion: "1.0", generatedAt, developerId: id, since, until, framework };
     yield JSON.stringify({ meta, summary }).slice(0, -1);
-    yield* section("grants", grantListing(id, call.query), exportedGrant);
+    const ends = issued
+      ? { floor: gte(grants.id, `${issued.lowest ?? ""}`), ceiling: lte(grants.id, `${issued.highest ?? ""}`) }
+      : {};
+    yield* section("grants", narrowed(grantListing(id, call.query), ends), exportedGrant);
     const weight = sql<number>`coalesce(octet_length(${policies.scopes}), 0)`;
     const ours = eq(policies.accountId, id);
     yield* section("policies", { table: policies, where: ours, key: "id", order: "ascending", weight }, presentPolicy);

@@ -1,5 +1,5 @@
 // A listing as JSON, JSON Lines or CSV. Where an answer will end is settled first, so that a header can say so.
-import { and, asc, count, desc, gt, gte, lt, lte, max, type SQL, sql } from "drizzle-orm";
+import { asc, desc, gt, gte, lt, lte, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { type Cell, CSV_MEDIA_TYPE, csvRow } from "../../../shared/csv.ts";
@@ -8,7 +8,16 @@ import type { Context } from "../api/context.ts";
 import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { ApiError } from "../api/errors.ts";
 import { time } from "../api/fields.ts";
-import { ifGiven, type Listing, readInChunks, streamText } from "../api/lists.ts";
+import {
+  conditionOf,
+  extentOf,
+  ifGiven,
+  type Key,
+  type Listing,
+  narrowed,
+  readInChunks,
+  streamText,
+} from "../api/lists.ts";
 
 /** With `MAX_BYTES`, at most 22 chunks of two queries, of the 50 that the Free plan allows an invocation. */
 const USUAL_ROWS = 30_000;
@@ -36,7 +45,6 @@ export function exportOf(name: string, item: z.ZodType): z.ZodType {
   return z.object({ generatedAt: time, total: z.int(), cursor: nextCursor, [name]: z.array(item) });
 }
 
-type Key = string | number;
 type Query = z.infer<z.ZodObject<typeof exportParameters>>;
 
 interface Export<Table extends SQLiteTable> {
@@ -53,39 +61,37 @@ interface Progress {
   total: number;
   /** Rows made after the export began are left out. */
   newest: Key;
+  oldest?: Key;
   /** The first row that has not been sent. */
   from?: Key;
 }
 
-async function begin({ db }: Context, table: SQLiteTable, key: SQLiteColumn, where?: SQL): Promise<Progress> {
-  const [found] = await db
-    .select({ total: count(), newest: max(key) })
-    .from(table)
-    .where(where);
-  return { generatedAt: isoTime(), total: found?.total ?? 0, newest: (found?.newest ?? 0) as Key };
+async function begin<Table extends SQLiteTable>(context: Context, listing: Listing<Table>): Promise<Progress> {
+  const { total, lowest, highest } = await extentOf(context, listing);
+  return { generatedAt: isoTime(), total, newest: highest ?? 0, oldest: lowest ?? 0 };
 }
 
 /** Narrows a listing to what one answer holds, and finds the row that the next begins with. */
 async function nextPart<Table extends SQLiteTable>(
   { db }: Context,
   listing: Listing<Table>,
-  { newest, from }: Progress,
+  { newest, oldest, from }: Progress,
   limit: number,
 ): Promise<{ part: Listing<Table>; next?: Key }> {
   const { table, weight = sql`0` } = listing;
   const key = table[listing.key] as SQLiteColumn;
-  const [sorted, onwards, before] = listing.order === "ascending" ? [asc(key), gte, lt] : [desc(key), lte, gt];
-  const rest = and(
-    listing.where,
-    ifGiven(from, (from) => onwards(key, from)),
-    lte(key, newest),
-  );
+  const isAscending = listing.order === "ascending";
+  const sorted = isAscending ? asc : desc;
+  const [lowest, highest] = isAscending ? [from ?? oldest, newest] : [oldest, from ?? newest];
+  const rest = narrowed(listing, { floor: ifGiven(lowest, (end) => gte(key, end)), ceiling: lte(key, highest) });
   const [beyond] = await db.all<{ next: Key }>(sql`SELECT next FROM (
-      SELECT ${key} AS next, row_number() OVER run AS place, sum(${weight}) OVER run - ${weight} AS bytes
-      FROM ${table} WHERE ${rest} WINDOW run AS (ORDER BY ${sorted} ROWS UNBOUNDED PRECEDING)
+      SELECT next, row_number() OVER run AS place, sum(weight) OVER run - weight AS bytes
+      FROM (SELECT ${key} AS next, ${weight} AS weight FROM ${table} WHERE ${conditionOf(rest)} ORDER BY ${sorted(key)} LIMIT ${limit + 1})
+      WINDOW run AS (ORDER BY ${sorted(sql`next`)} ROWS UNBOUNDED PRECEDING)
     ) WHERE place > ${limit} OR bytes > ${MAX_BYTES * Math.max(limit / USUAL_ROWS, 1)} LIMIT 1`);
-  const where = and(rest, beyond && before(key, beyond.next));
-  return { part: { ...listing, where }, next: beyond?.next };
+  if (!beyond) return { part: rest };
+  const { next } = beyond;
+  return { part: narrowed(rest, isAscending ? { ceiling: lt(key, next) } : { floor: gt(key, next) }), next };
 }
 
 export async function exportResponse<Table extends SQLiteTable>(
@@ -94,9 +100,7 @@ export async function exportResponse<Table extends SQLiteTable>(
 ): Promise<Response> {
   const { format, limit, cursor: given, ...filters } = call.query;
   const work = `export ${JSON.stringify([name, call.holder.id, filters])}`;
-  const progress = await (given === undefined
-    ? begin(call, listing.table, listing.table[listing.key] as SQLiteColumn, listing.where)
-    : resume<Progress>(call, work, given));
+  const progress = await (given === undefined ? begin(call, listing) : resume<Progress>(call, work, given));
   const { generatedAt, total } = progress;
   const { part, next } = await nextPart(call, listing, progress, limit ?? USUAL_ROWS);
   // Grantex's exports are unpaged, so its clients would take a part for the whole.

@@ -2,13 +2,14 @@ import { and, eq, gte, lte, ne, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
+import { ledByFirst, rowByRow } from "../../db/planner.ts";
 import { type Account, accounts, agents } from "../../db/schema/accounts.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
 import { auditEntries } from "../../db/schema/ledger.ts";
 import { policies } from "../../db/schema/policies.ts";
 import type { Context } from "../api/context.ts";
 import { timeFilter } from "../api/fields.ts";
-import { ifGiven, type Listing } from "../api/lists.ts";
+import { countedIn, ifGiven, type Listing } from "../api/lists.ts";
 import { entryListing } from "../audit/entries.ts";
 import { grantSchema, grantStatus, hasStatus, presentGrant } from "../grants/grant.ts";
 
@@ -40,23 +41,31 @@ export function exportedGrant(grant: GrantRow): z.infer<typeof exportedGrantSche
   return { ...presentGrant(grant), revokedAt: grant.revokedAt };
 }
 
-export function grantListing(accountId: string, { since, until }: Period): Listing<typeof grants> {
-  const where = and(
-    eq(grants.accountId, accountId),
+/** Grants go by id. For a period, give the reader the ends of its `extentOf`, or it goes through them all. */
+export function grantListing(accountId: string, { since, until }: Period, also?: SQL): Listing<typeof grants> {
+  const ours = eq(grants.accountId, accountId);
+  const issued = and(
     ifGiven(since, (since) => gte(grants.issuedAt, since)),
     ifGiven(until, (until) => lte(grants.issuedAt, until)),
   );
-  return { table: grants, where, key: "id", order: "descending", weight: sql`octet_length(${grants.scopes})` };
+  return {
+    table: grants,
+    where: and(ours, rowByRow(and(issued, also))),
+    counted: and(ours, ...ledByFirst(issued, also)),
+    key: "id",
+    order: "descending",
+    weight: sql`octet_length(${grants.scopes})`,
+  };
 }
 
 /** JSON with the number of rows, and the number in each of `states`. */
 function tally<State extends string>(
-  { table, where }: { table: SQLiteTable; where?: SQL },
+  rows: { table: SQLiteTable; where?: SQL },
   states: readonly State[] = [],
   isIn?: (state: State) => SQL | undefined,
 ): SQL {
   const parts = states.map((state) => sql`, ${state}, count(*) FILTER (WHERE ${isIn?.(state)})`);
-  return sql`json((SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${table} WHERE ${where}))`;
+  return sql`json((SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${rows.table} WHERE ${countedIn(rows)}))`;
 }
 
 /** One query, so the figures are of one moment. The period applies to grants and entries. */

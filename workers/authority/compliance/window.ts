@@ -1,9 +1,10 @@
 // The part of a chain that an evidence pack holds. Time never runs backwards along a chain, so a period is a run of entries.
-import { eq, max, min, sql } from "drizzle-orm";
+import { eq, sql } from "drizzle-orm";
 import { segmentAfter, segmentEntries } from "../../archive/segments.ts";
-import { auditEntries, auditSegments } from "../../db/schema/ledger.ts";
+import { auditSegments } from "../../db/schema/ledger.ts";
 import type { Context } from "../api/context.ts";
 import { beginCheck, type Check, storedCheckpoints } from "../audit/check.ts";
+import { endOf, madeDuring } from "../audit/places.ts";
 import type { Period } from "./summary.ts";
 
 export interface Window {
@@ -61,17 +62,10 @@ export async function openWindow(context: Context, chain: string, { since, until
   if (since === undefined && until === undefined) return window;
 
   const { check } = window;
-  const { seq, timestamp, developerId } = auditEntries;
-  const [ends] = await context.db
-    .select({
-      oldest: min(seq),
-      newest: max(seq),
-      first: sql<number | null>`min(${seq}) FILTER (WHERE ${timestamp} >= ${since ?? ""})`,
-      last: sql<number | null>`max(${seq}) FILTER (WHERE ${timestamp} <= ${until ?? ""})`,
-    })
-    .from(auditEntries)
-    .where(eq(developerId, chain));
-  if (!ends?.newest) return window;
+  const ends = await context.db.get<Record<"oldest" | "newest" | "first" | "last", number | null>>(sql`SELECT
+    ${endOf(chain, "min")} AS oldest, ${endOf(chain, "min", madeDuring(chain, { since }))} AS first,
+    ${endOf(chain, "max")} AS newest, ${endOf(chain, "max", madeDuring(chain, { until }))} AS last`);
+  if (!ends.newest) return window;
 
   if (ends.oldest !== 1) {
     const archived = await archivedEnds(context, chain, { since, until });
@@ -84,8 +78,8 @@ export async function openWindow(context: Context, chain: string, { since, until
     window.first = ends.first ?? ends.newest + 1;
     // Even for an empty window the chain's end is checked, or cutting it off would empty the window unnoticed.
     check.after = Math.min(window.first, ends.newest, check.through) - 1;
-    // The entry before is checked too, or a forged segment could pass recent entries off as old and archived.
-    if (ends.oldest !== 1) check.after = check.after > 1 ? check.after - 1 : undefined;
+    // The entry before is checked too, or a forged time or segment could pass recent entries off as old.
+    check.after = check.after > 1 ? check.after - 1 : undefined;
   }
   if (until !== undefined) {
     window.last = ends.last ?? 0;

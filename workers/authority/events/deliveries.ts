@@ -43,7 +43,7 @@ const list = endpoint({
   credential: developer,
   query: z.object({
     status: z.enum(DELIVERY_STATUSES).optional(),
-    page: paging.page,
+    ...paging,
     pageSize: z.coerce.number<string>().int().min(1).max(100).default(20),
   }),
   status: 200,

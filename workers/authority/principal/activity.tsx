@@ -8,9 +8,10 @@ import { auditEntries } from "../../db/schema/ledger.ts";
 import type { Context } from "../api/context.ts";
 import { Badge, Time } from "../pages/components.tsx";
 import { Text } from "../pages/text.tsx";
-import { grantsOf, type Viewer } from "./viewer.ts";
+import { activeGrantsOf, grantsOf, type Viewer } from "./viewer.ts";
 
 const SHOWN = 30;
+const LATEST_GRANTS = 250;
 /** Room for any summary that the gateway writes. What a developer logs can be far larger, and is not shown. */
 const MAX_METADATA_BYTES = 64 * 1024;
 /** Steps that the entry beside them already tells. */
@@ -44,11 +45,14 @@ type Happening = Pick<typeof auditEntries.$inferSelect, "action" | "status" | "t
   agentName: string | null;
 };
 
-/** Only the chains of accounts that hold a grant of the viewer's. An outside issuer's chain is no account's. */
+/** Only the chains of accounts that hold an active grant of the viewer's, or a recent one. An outside issuer's is no account's. */
 export function readActivity(context: Context, viewer: Viewer): Promise<Happening[]> {
   const { db } = context;
   const { action, status, timestamp, metadata, seq, source } = auditEntries;
-  const chains = db.selectDistinct({ id: grants.accountId }).from(grants).where(grantsOf(context, viewer));
+  const holders = () => db.select({ id: grants.accountId }).from(grants);
+  const recent = holders().where(grantsOf(context, viewer)).orderBy(desc(grants.id)).limit(LATEST_GRANTS);
+  const active = holders().where(activeGrantsOf(context, viewer));
+  const chains = sql`(SELECT * FROM ${recent} UNION SELECT * FROM ${active})`;
   // Each chain's latest come straight from an index, so a long history is never sorted.
   const latest = sql`SELECT entry.rowid FROM ${chains} AS chain JOIN ${auditEntries} AS entry ON entry.rowid IN (
     SELECT own.rowid FROM ${auditEntries} AS own

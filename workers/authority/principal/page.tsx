@@ -1,7 +1,7 @@
 // The ways into the permission dashboard, and its one form.
-import { and, desc, eq, gt, isNull, ne, sql } from "drizzle-orm";
+import { and, desc, eq, isNull, ne, type SQL } from "drizzle-orm";
 import { z } from "zod";
-import { isoTime } from "../../../shared/time.ts";
+import { unindexed } from "../../db/planner.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
 import type { Context } from "../api/context.ts";
 import { anyone } from "../api/credentials.ts";
@@ -14,7 +14,7 @@ import { asPage, messagePage } from "../pages/message.tsx";
 import { signedInPerson, signInLink } from "../sign-in/person.tsx";
 import { addressFor, dashboardPage, revokeSubject, type Visitor } from "./dashboard.tsx";
 import { LINK_SCRIPT, LinkForm, openedLink, openLink } from "./link.tsx";
-import { activeGrantsOf, grantsOf, unindexed } from "./viewer.ts";
+import { activeGrantsOf, grantsOf } from "./viewer.ts";
 
 /** The Ledger stores their ids as one value, and D1 takes them as one parameter. Both allow 2 MB. */
 const REVOKED_AT_ONCE = 10_000;
@@ -91,12 +91,9 @@ async function revokeNamed(context: Context, visitor: Visitor, form: URLSearchPa
   const named = agentId
     ? and(eq(unindexed(grants.agentId), agentId), isNull(grants.parentId))
     : eq(grants.id, form.get("grant") ?? "");
-  const [first] = await db
-    .select()
-    .from(grants)
-    .where(and(grantsOf(context, visitor), named))
-    .orderBy(desc(sql`${and(isNull(grants.revokedAt), gt(grants.expiresAt, isoTime()))}`), desc(grants.id))
-    .limit(1);
+  const newest = (among: SQL | undefined): Promise<GrantRow | undefined> =>
+    db.select().from(grants).where(and(among, named)).orderBy(desc(grants.id)).limit(1).get();
+  const first = (await newest(activeGrantsOf(context, visitor))) ?? (await newest(grantsOf(context, visitor)));
   if (!first) throw new ApiError("NOT_FOUND", "You have no such permission.");
   const others = await db
     .select({ id: grants.id, expiresAt: grants.expiresAt })

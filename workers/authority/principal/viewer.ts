@@ -1,7 +1,7 @@
 // What a principal may see and revoke. Every query about them starts from here.
 import { and, eq, gt, isNull, type SQL, sql } from "drizzle-orm";
-import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import { isoTime } from "../../../shared/time.ts";
+import { rowByRow, unindexed } from "../../db/planner.ts";
 import { grants } from "../../db/schema/grants.ts";
 import type { Context } from "../api/context.ts";
 
@@ -11,11 +11,6 @@ export interface Viewer {
   accountId?: string;
 }
 
-/** Keeps SQLite on the principal's index. An account's or an agent's would lead through everybody's grants. */
-export function unindexed(column: SQLiteColumn): SQL {
-  return sql`+${column}`;
-}
-
 /** Anyone can make a sandbox grant in anyone's name, so a person is shown those only where they open something. */
 export function grantsOf({ config }: Context, { principalId, accountId }: Viewer): SQL | undefined {
   const theirs = eq(grants.principalId, principalId);
@@ -23,6 +18,8 @@ export function grantsOf({ config }: Context, { principalId, accountId }: Viewer
   return config.acceptSandbox ? theirs : and(theirs, eq(grants.sandbox, false));
 }
 
+/** By way of an index that leaves their history out. */
 export function activeGrantsOf(context: Context, viewer: Viewer): SQL | undefined {
-  return and(grantsOf(context, viewer), isNull(grants.revokedAt), gt(grants.expiresAt, isoTime()));
+  const theirs = sql`lower(${grants.principalId}) = lower(${viewer.principalId})`;
+  return and(theirs, isNull(grants.revokedAt), gt(grants.expiresAt, isoTime()), rowByRow(grantsOf(context, viewer)));
 }

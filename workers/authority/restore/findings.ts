@@ -3,6 +3,7 @@ import { and, eq, getTableColumns, gt, isNull } from "drizzle-orm";
 import { isoTime } from "../../../shared/time.ts";
 import { changeEnrolment, enrolmentEntry } from "../../agentpi/changes.ts";
 import { revisionHandle as enrolmentHandle } from "../../agentpi/enrolments.ts";
+import { rowByRow } from "../../db/planner.ts";
 import { agents } from "../../db/schema/accounts.ts";
 import { enrolments } from "../../db/schema/enrolments.ts";
 import { grants, tokens } from "../../db/schema/grants.ts";
@@ -92,7 +93,7 @@ export const SEARCHES = {
   },
 
   async revokedGrant(context, after) {
-    const active = and(hasStatus("active"), gt(grants.id, after));
+    const active = and(rowByRow(hasStatus("active")), gt(grants.id, after));
     const rows = await context.db.select().from(grants).where(active).orderBy(grants.id).limit(PAGE_SIZE);
     return rows.map((grant) => ({
       id: grant.id,
@@ -107,7 +108,14 @@ export const SEARCHES = {
       .select({ tokenId: tokens.id, grant: getTableColumns(grants) })
       .from(tokens)
       .innerJoin(grants, eq(grants.id, tokens.grantId))
-      .where(and(hasStatus("active"), isNull(tokens.revokedAt), gt(tokens.expiresAt, isoTime()), gt(tokens.id, after)))
+      .where(
+        and(
+          rowByRow(hasStatus("active")),
+          isNull(tokens.revokedAt),
+          gt(tokens.expiresAt, isoTime()),
+          gt(tokens.id, after),
+        ),
+      )
       .orderBy(tokens.id)
       .limit(PAGE_SIZE);
     return rows.map(({ tokenId, grant }) => ({

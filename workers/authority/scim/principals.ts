@@ -3,12 +3,14 @@ import { and, eq, exists, gt, inArray, isNull, ne, or, type SQL, type SQLWrapper
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
 import { isoTime } from "../../../shared/time.ts";
 import type { Database, Statement } from "../../db/database.ts";
+import { rowByRow, unindexed } from "../../db/planner.ts";
 import { accounts, OAUTH_ACCOUNT_ID } from "../../db/schema/accounts.ts";
 import { authRequests, grants } from "../../db/schema/grants.ts";
 import { type ScimUser, scimNames } from "../../db/schema/scim.ts";
 import { type Change, type Committed, firstFailing, notFound, type Precondition } from "../../objects/ledger/change.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
+import { hasStatus } from "../grants/grant.ts";
 
 export const NOT_DEPROVISIONED = "principal is not deprovisioned";
 
@@ -109,7 +111,13 @@ function expireRequests(db: Database, user: Person, holder: string): Statement {
 }
 
 function rootGrantsOf(db: Database, user: Person, holder: string): Statement {
-  const active = and(heldBy(db, user, holder, grants), isNull(grants.revokedAt), isNull(grants.parentId));
+  // A bare column has a type, which would keep SQLite off an index of an expression.
+  const names = db
+    .select({ folded: unindexed(scimNames.folded) })
+    .from(scimNames)
+    .where(eq(scimNames.userId, user.id));
+  const theirs = rowByRow(and(heldBy(db, user, holder, grants), isNull(grants.parentId)));
+  const active = and(inArray(sql`lower(${grants.principalId})`, names), hasStatus("active"), theirs);
   return db.select({ id: grants.id, expiresAt: grants.expiresAt }).from(grants).where(active).toSQL();
 }
 

@@ -1,5 +1,5 @@
 // Searches of the record: audit entries, anomalies and webhook deliveries.
-import { and, eq, getTableColumns, inArray, isNotNull, isNull, lt, type SQL, sql } from "drizzle-orm";
+import { and, eq, getTableColumns, inArray, isNotNull, isNull, lt, sql } from "drizzle-orm";
 import { encodeTime } from "ulid";
 import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
@@ -12,21 +12,12 @@ import type { Context } from "../api/context.ts";
 import { id, timeFilter } from "../api/fields.ts";
 import { ifGiven } from "../api/lists.ts";
 import { entrySchema } from "../audit/entries.ts";
+import { madeBefore } from "../audit/places.ts";
 import { deliverySchema, presentDelivery } from "../events/deliveries.ts";
 import { finder, presenting, searchQuery, searchStretch, searchTable } from "./stretch.ts";
 
 /** An entry's metadata may be a megabyte long. */
 const excerpt = sql<string>`substr(${auditEntries.metadata}, 1, 2000)`;
-
-/** The first `seq` at or after a time, found by halving: time never runs backwards along a chain, whatever is archived. */
-function firstSeqFrom(chain: string, time: string): SQL {
-  const isEarlier = sql`(SELECT timestamp < ${time} FROM audit_entries WHERE developer_id = ${chain} AND seq >= (low + high) / 2 ORDER BY seq LIMIT 1)`;
-  return sql`(WITH RECURSIVE halves(low, high) AS (
-      SELECT 1, coalesce(max(seq), 0) + 1 FROM audit_entries WHERE developer_id = ${chain}
-      UNION ALL SELECT iif(${isEarlier}, (low + high) / 2 + 1, low), iif(${isEarlier}, high, (low + high) / 2)
-      FROM halves WHERE low < high
-    ) SELECT max(low) FROM halves)`;
-}
 
 /** A grant's entries are indexed within its account's chain. */
 async function chainOfGrant({ db }: Context, grantId = ""): Promise<string | undefined> {
@@ -45,7 +36,7 @@ export const entryFinder = finder(
     const { id, developerId, seq, agentId, agentDid, grantId, principalId, action, status } = columns;
     const chain = query.chain ?? (await chainOfGrant(context, query.q));
     const until = ifGiven(query.until, (time) =>
-      chain ? lt(seq, firstSeqFrom(chain, time)) : lt(id, `alog_${encodeTime(Math.max(Date.parse(time), 0))}`),
+      chain ? madeBefore(chain, time) : lt(id, `alog_${encodeTime(Math.max(Date.parse(time), 0))}`),
     );
     const search = {
       table: auditEntries,

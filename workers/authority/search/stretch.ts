@@ -2,6 +2,7 @@
 import { and, desc, eq, gte, lt, or, type SQL, type SQLWrapper, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
+import { rowByRow } from "../../db/planner.ts";
 import type { Context } from "../api/context.ts";
 import { text } from "../api/fields.ts";
 
@@ -60,8 +61,7 @@ export async function searchStretch<Row>(
 
   const rowsInRange = context.db.select({ key }).from(table).where(range).orderBy(desc(key));
   const [last] = test ? await rowsInRange.limit(1).offset(STRETCH_ROWS - 1) : [];
-  // Wrapped, the test cannot tempt the planner into an index that reaches beyond the stretch.
-  const where = and(range, last && gte(key, last.key), test && sql`coalesce(${test}, 0)`);
+  const where = and(range, last && gte(key, last.key), rowByRow(test));
   const rows = await read(where, desc(key), PAGE_SIZE + 1);
 
   const items = rows.slice(0, PAGE_SIZE);

@@ -64,10 +64,33 @@ export const grants = sqliteTable(
     index("delegated_grants").on(table.rootId, table.id).where(sql`parent_id IS NOT NULL`),
     index("grants_by_standing").on(table.accountId, table.revokedAt, table.expiresAt),
     index("revoked_grants").on(table.expiresAt, table.id).where(sql`revoked_at IS NOT NULL`),
+    index("revoked_grants_by_account").on(table.accountId, table.id).where(sql`revoked_at IS NOT NULL`),
+    index("grants_by_issue").on(table.accountId, table.issuedAt),
+    index("grants_by_expiry").on(table.expiresAt, table.id),
+    // In lower case, since a directory's user names match in any.
+    index("unrevoked_grants_by_principal").on(sql`lower(principal_id)`, table.expiresAt).where(sql`revoked_at IS NULL`),
   ],
 );
 
-/** Each unrevoked grant under each of its handles, so that a revocation finds all it ends without walking a tree. */
+/** How many grants each account has, up to the highest `through` of any: a `rowid` of `grants`. */
+export const grantCounts = sqliteTable(
+  "grant_counts",
+  {
+    accountId: text("account_id").primaryKey(),
+    grants: integer("grants").notNull(),
+    through: integer("through").notNull(),
+  },
+  (table) => [index("grant_counts_by_reach").on(table.through)],
+);
+
+/** The last expired grant that each kind of pruning has dealt with. */
+export const prunings = sqliteTable("prunings", {
+  name: text("name").primaryKey(),
+  expiresAt: text("expires_at").notNull(),
+  grantId: text("grant_id").notNull(),
+});
+
+/** Each grant under each of its handles until it has ended, so that a revocation finds all it ends without walking a tree. */
 export const grantHandles = sqliteTable(
   "grant_handles",
   { handle: text("handle").notNull(), grantId: text("grant_id").notNull() },

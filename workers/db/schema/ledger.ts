@@ -27,7 +27,17 @@ export const auditEntries = sqliteTable(
     primaryKey({ columns: [table.developerId, table.seq] }),
     index("audit_by_grant").on(table.developerId, table.grantId, table.seq),
     index("audit_by_principal").on(table.developerId, table.principalId, table.seq),
+    index("audit_by_agent").on(table.developerId, table.agentId, table.seq),
+    // Each index is a row written for each entry, and most entries are the gateway's.
+    index("audit_by_action").on(table.developerId, table.action, table.seq).where(sql`action <> 'gateway.calls'`),
   ],
+);
+
+/** Where entries are missing from the middle of a chain: just before `next_seq`. */
+export const auditGaps = sqliteTable(
+  "audit_gaps",
+  { developerId: text("developer_id").notNull(), nextSeq: integer("next_seq").notNull() },
+  (table) => [primaryKey({ columns: [table.developerId, table.nextSeq] })],
 );
 
 /** How many entries each account has logged through the API. */

@@ -5,6 +5,7 @@ import { auditEntries } from "../../db/schema/ledger.ts";
 import type { Env } from "../../env.ts";
 import { rootMessage } from "../../lib/faults.ts";
 import { type Change, type Committed, firstFailing, type Precondition } from "./change.ts";
+import { noteGap } from "./gaps.ts";
 import { advanceHead, creditEarlyWrite, noteAttempt, storedHead } from "./head.ts";
 import { countLogged } from "./logged.ts";
 import type { Outbox } from "./outbox.ts";
@@ -94,6 +95,7 @@ export class ChainWriter {
           ...requires.map(assertion),
           ...changes.flatMap(({ writes = [] }) => writes),
           ...insertMany(auditEntries, linked.flat()),
+          ...noteGap(this.#chain, linked.flat()),
           ...countLogged(this.#chain, linked.flat()),
           ...outgoing,
         ]),
