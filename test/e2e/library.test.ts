@@ -1,7 +1,7 @@
 // Someone's own Worker, made with the library: see test/support/library-worker.ts.
 import { build } from "esbuild";
 import { decodeJwt } from "jose";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bundleWorker } from "../../cli/runtime/bundle.ts";
 import { claimPort } from "../../cli/runtime/workerd.ts";
 import { connect, enrol, grantRequest } from "../support/agentpi.ts";
@@ -10,7 +10,7 @@ import { ROOT } from "../support/command.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { GPTBOT, open } from "../support/http.ts";
 import { SOON, times } from "../support/protected.ts";
-import { startServer } from "../support/servers.ts";
+import { echo, startServer } from "../support/servers.ts";
 import { newDidKey, sendSigned, signedHeaders } from "../support/signers.ts";
 
 let [gatehouse, origin, collector, bundle] = [];
@@ -62,6 +62,16 @@ test("the default entry evaluates neither zod nor yaml before a page view", asyn
   }
   expect(evaluated).toContain("workers/gateway/app.ts");
   expect([...evaluated].filter((path) => /^(?:zod|yaml)\b/.test(path))).toEqual([]);
+});
+
+test("a request that was made to follow redirects has them relayed all the same", async () => {
+  origin.handler = (_, response) => response.writeHead(302, { location: "/elsewhere" }).end();
+  onTestFinished(() => {
+    origin.handler = echo;
+  });
+  const { status, headers } = await gatehouse.send("/__remade");
+  expect([status, headers.location]).toEqual([302, "/elsewhere"]);
+  expect(origin.seen.map(({ url }) => url)).not.toContain("/elsewhere");
 });
 
 describe.each(["/plain", "/api/items"])("the guard of %s", (path) => {

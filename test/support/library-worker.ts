@@ -50,6 +50,7 @@ const app = new Hono();
 app.all("/__hooks", async (c) => c.json(Object.assign(seen, c.req.method === "PUT" && (await c.req.json()))));
 app.get("/__again", (c) => c.json(createGatehouse(config)));
 app.get("/__prompt", (c) => c.json(createPrompt("https://api.example.com/")));
+app.get("/__remade", (c) => gatehouse.fetch(new Request(c.req.url), c.env, c.executionCtx));
 app.post("/apart/connect", raw(gatehouse.agentpiConnect));
 app.get("/apart/discovery", raw(gatehouse.agentpiDiscovery));
 app.all("/plain", raw(gatehouse.requireGrant({ requiredScopes: ["read"] }, reached)));
