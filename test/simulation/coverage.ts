@@ -21,10 +21,11 @@ const ANSWERS = Object.entries({
   "strict call": [200],
   "paid call": [200, 402],
   "forbidden call": [403],
-  "signed call": [200, 401],
+  "signed call": [200, 401, 403],
   "revoke grant": [204, 404],
   "revoke token": [204],
   "revoke agent": [204],
+  block: [201],
   page: [200],
 }).flatMap(([kind, statuses]) => statuses.map((status) => `${kind}: ${status}`));
 

@@ -1,7 +1,7 @@
 // What the promises allow, as pure functions of what callers saw. It shares no code with the product.
 //
 // An operation has `id`, `kind`, `started` and, once answered, `ended` and `status`. The driver adds what it meant:
-//   needs    the tokens, grants and agents that it rests on, all the way up
+//   needs    the tokens, grants, agents and identities that it rests on, all the way up
 //   ends     those that it revokes
 //   secret   the code, refresh token or nonce that it spends
 //   charge   a name for its debit, the same in a repeat, and `amount`

@@ -1,5 +1,6 @@
 // What a simulated client does next. A move is a few operations, arranged to race where a promise is at stake.
 import { setTimeout as sleep } from "node:timers/promises";
+import { newDidKey } from "../support/signers.ts";
 
 export const INSTANCES = [0, 1];
 
@@ -66,14 +67,21 @@ function debit(world, random, token = anyToken(world, random)) {
   return raceAndKeep(world, random, world.do.debitOf(token.grant, random.pick([1, 2, 3])));
 }
 
-async function sign(world, random) {
-  const attempt = await world.do.signedBy(random.pick(world.signers), random.pick(["signed", "limited"]));
-  await raceAndKeep(world, random, attempt);
+async function sign(world, random, signer = recent(random, world.signers, 3)) {
+  await raceAndKeep(world, random, await world.do.signedBy(signer, random.pick(["signed", "limited"])));
+}
+
+async function block(world, random) {
+  const signer = recent(random, world.signers, 3);
+  world.signers.push(await newDidKey());
+  await sign(world, random, signer);
+  await world.do.block(random.pick(INSTANCES), signer);
+  await sign(world, random, signer);
 }
 
 /** Takes leases on a family of tokens, revokes its head, perhaps twice over, and uses it the moment that answers. */
 async function revoke(world, random) {
-  const target = anyToken(world, random);
+  const [target, evicts] = [anyToken(world, random), random.chance(0.4)];
   const grant = ["revokeGrant", target.grant.grantId];
   const token = ["revokeToken", target.jti];
   const [how, name] = random.pick([grant, grant, token, token, ["revokeAgent", target.grant.agentId]]);
@@ -84,6 +92,7 @@ async function revoke(world, random) {
 
   await callBoth();
   world.doomed.add(name);
+  if (evicts) await world.do.evictLeases(target);
   await race(random, async (instance) => {
     await sleep(random.duration(world.leaseMs));
     // A caller may also give up, and leave a revocation half done.
@@ -112,6 +121,7 @@ const WEIGHTS = [
   [page, 2],
   [list, 2],
   [register, 1],
+  [block, 1],
 ];
 const MOVES = WEIGHTS.flatMap(([move, weight]) => Array(weight).fill(move));
 
@@ -119,6 +129,7 @@ export const anyMove = (world, random) => random.pick(MOVES)(world, random);
 
 /** Gives the other moves something to pick from. */
 export async function populate(world, random) {
+  while (world.signers.length < 3) world.signers.push(await newDidKey());
   while (world.agents.length < 5) await register(world, random);
   while (world.tokens.length < 5) await issue(world, random);
 }

@@ -9,6 +9,10 @@ export const MUTATIONS = {
   "single-use": { promise: 2, find: /found\d*(?=\("token is unused")/g, put: ALWAYS_HOLDS },
   /** An object that restarts forgets that it may have given leases. */
   "lease-after-eviction": { promise: 1, find: /Date\.now\(\)\+this\.#longestLeaseMs/g, put: "0" },
+  /** A token that could not be checked is called invalid. */
+  "false-refusal": { promise: 3, find: /SERVICE_UNAVAILABLE(?=",message:"The grant cannot be)/g, put: "TOKEN_INVALID" },
+  /** A debit spares the budgets above its grant. */
+  "parent-budget": { promise: "budgets", find: /(?<=JSON\.stringify\(debit\d*\.handles)/g, put: ".slice(0,1)" },
   /** A strict call is forwarded although it could not be recorded. */
   "strict-audit": { promise: 6, find: /(?<=logFault\("could not audit a call",\w+\);)/g, put: "return arguments[2];" },
   /** A batch of summaries that is sent again is counted again. */

@@ -1,5 +1,7 @@
 // Each operation as one request, written into the history with what it meant. model.ts explains the fields.
 import { decodeJwt } from "jose";
+import { shardOf } from "../../workers/objects/shards.ts";
+import { evictObject } from "../support/faults.ts";
 import { send } from "../support/http.ts";
 import { signedHeaders } from "../support/signers.ts";
 
@@ -43,8 +45,8 @@ export function operationsOn(gatehouse, history, readHead) {
 
   const gateway = (instance, fields, path, options = {}) => request(instance, { ...fields, reached: 0 }, path, options);
 
-  function api(instance, { statuses, ...fields }, method, path, body) {
-    const options = { method, token: gatehouse.apiKey, body: body && JSON.stringify(body) };
+  function api(instance, { statuses, token = gatehouse.apiKey, ...fields }, method, path, body) {
+    const options = { method, token, body: body && JSON.stringify(body) };
     return request(instance, { ...fields, statuses: [...statuses, 500, 503] }, base + path, options);
   }
 
@@ -60,7 +62,8 @@ export function operationsOn(gatehouse, history, readHead) {
 
   function grantFrom(answer, agentId, parent) {
     const { grantId } = answer.json;
-    answer.op.made = { grantId, agentId, needs: [grantId, agentId, ...(parent?.needs ?? [])] };
+    const needs = [grantId, agentId, ...(parent?.needs ?? [])];
+    answer.op.made = { grantId, agentId, rootId: parent?.grant.rootId ?? grantId, needs };
     return tokenFrom(answer, answer.op.made, `grant.created ${grantId}`);
   }
 
@@ -139,6 +142,14 @@ export function operationsOn(gatehouse, history, readHead) {
       return revoke(instance, fields, `agent.deleted ${agentId}`, "DELETE", `/v1/agents/${agentId}`);
     },
 
+    block(instance, { did }) {
+      const fields = { kind: "block", statuses: [201], token: gatehouse.adminKey, ends: [did] };
+      return api(instance, fields, "POST", "/admin/blocks", { identity: did });
+    },
+
+    /** Makes the object that gives a token's leases forget them. */
+    evictLeases: ({ grant }) => evictObject(gatehouse.url, "REVOCATIONS", shardOf(grant.rootId)),
+
     /** Gives the operation. */
     async call(instance, { grant: { grantId }, jwt, needs }, route = "plain") {
       const path = `/${route}/${names++}`;
@@ -153,7 +164,12 @@ export function operationsOn(gatehouse, history, readHead) {
     async signedBy(signer, route) {
       const path = `/${route}/${names++}`;
       const headers = { ...(await signedHeaders(gatehouse.url, path, signer)), host: new URL(gatehouse.url).host };
-      const fields = { kind: "signed call", statuses: [200, 401, 503], secret: `nonce ${path}` };
+      const fields = {
+        kind: "signed call",
+        statuses: [200, 401, 403, 503],
+        secret: `nonce ${path}`,
+        needs: [signer.did],
+      };
       return (instance) => gateway(instance, fields, path, { headers });
     },
 

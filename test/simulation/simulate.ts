@@ -5,7 +5,6 @@ import { faultsStruck, setFaults, withRandomFaults } from "../support/faults.ts"
 import { startGatehouse } from "../support/gatehouse.ts";
 import { seeded } from "../support/random-faults-worker.ts";
 import { sendJson, startServer } from "../support/servers.ts";
-import { newDidKey } from "../support/signers.ts";
 import { notYetSeen } from "./coverage.ts";
 import { judge, judgeSoFar } from "./model.ts";
 import { anyMove, INSTANCES, populate } from "./moves.ts";
@@ -88,7 +87,7 @@ async function run(gatehouse, history, options) {
   const world = {
     do: operationsOn(gatehouse, history, () => head.first("seq")),
     leaseMs: options.leaseMs,
-    signers: [await newDidKey(), await newDidKey()],
+    signers: [],
     agents: [],
     tokens: [],
     spent: [],

@@ -88,6 +88,11 @@ export async function storeCalls(url) {
   return (await send(url, "/__faults")).json;
 }
 
+/** Resets one object now, if random faults are on. */
+export async function evictObject(url, binding, name) {
+  await send(url, "/__faults", { method: "POST", body: JSON.stringify({ binding, name }) });
+}
+
 /** How often each random fault has struck, over all the instances, as `{"delay: Ledger → DB": 3}`. */
 export async function faultsStruck(urls) {
   const total = {};

@@ -26,7 +26,7 @@ const ODDS = {
   "error after": 0.012,
   /** The caller is told that it failed, and it happens later. */
   "late commit": 0.006,
-  outage: 0.001,
+  outage: 0.0003,
   stale: 0.5,
   eviction: 0.012,
   "repeated alarm": 0.5,
@@ -157,6 +157,10 @@ export function faultyObject(name, Real) {
       // Counted here, where it is certain that the object has lost its memory.
       if (evicted.delete(String(ctx.id))) count("eviction", name);
     }
+
+    evictNow() {
+      evict(this.ctx);
+    }
   }
 
   function evict(ctx) {
@@ -185,7 +189,12 @@ export function faultyWorker(worker, waitUntil) {
   let wrapped;
   const wrap = (env) => (wrapped ??= faultyEnv("Worker", env, waitUntil));
 
-  async function control(request) {
+  async function control(request, env) {
+    if (request.method === "POST") {
+      const { binding, name } = await request.json();
+      // The call dies with the object.
+      await Promise.allSettled([env[binding].getByName(name).evictNow()]);
+    }
     if (request.method === "PUT") plan = (await request.json()).random;
     if (!plan) await scheduler.wait(Math.max(quietAt - Date.now(), 0));
     return Response.json(struck);
@@ -193,7 +202,7 @@ export function faultyWorker(worker, waitUntil) {
 
   return {
     fetch: (request, env, ctx) =>
-      request.url.endsWith("/__faults") ? control(request) : worker.fetch(request, wrap(env), ctx),
+      request.url.endsWith("/__faults") ? control(request, env) : worker.fetch(request, wrap(env), ctx),
     scheduled: (controller, env, ctx) => worker.scheduled(controller, wrap(env), ctx),
   };
 }
