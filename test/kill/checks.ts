@@ -9,11 +9,12 @@ const statusOf = async ({ api }, { grantId }) => bodyOf(await api.get(`/v1/grant
 const expectRefused = (world, grant) => expectRefusal(world.origin, () => use(world, grant), 401, "TOKEN_INVALID");
 
 /** A revocation that got no answer may have begun or not. Once the gateway refuses the grant, it has to be finished. */
-export async function noteRevocationsCutOff(world) {
+export async function noteRevocationsCutOff(world, killedAt) {
   for (const grant of world.grants.filter(({ state }) => state === "unsure")) {
     if ((await use(world, grant)).status === 200) continue;
     grant.state = "revoked";
-    if ((await statusOf(world, grant)) === "active") world.halfDone.add(grant);
+    const { revokedAt } = bodyOf(await world.api.get(`/v1/grants/${grant.grantId}`), 200);
+    if (!revokedAt || Date.parse(revokedAt) > killedAt) world.halfDone.add(grant);
   }
 }
 

@@ -79,15 +79,15 @@ test(`over ${ROUNDS} kills with seed ${SEED}, nothing acknowledged is lost, noth
   let round = 0;
   while (round < ROUNDS || world.halfDone.size === 0) {
     await loadAndKill(world, kill, ++round);
+    const killedAt = Date.now();
     ({ kill } = await start());
-    await noteRevocationsCutOff(world);
+    await noteRevocationsCutOff(world, killedAt);
     await expectGrantsToStand(world, { all: false });
     for (const check of world.checks.splice(0)) await check();
     await expectDebitsToAddUp(world);
     await expectRecordToHold(world);
   }
   await expectRevocationsToFinish(world);
-  await noteRevocationsCutOff(world);
   await expectGrantsToStand(world, { all: true });
 
   const { total: segments } = bodyOf(await api.get("/v1/audit/archive"), 200);
