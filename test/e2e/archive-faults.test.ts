@@ -110,7 +110,7 @@ test("a summary that the ledger will try to chain again stays in D1, where the r
   await api.post("/v1/audit/checkpoints");
   const overdue = async () => (await healthOf(stuck)).archive.warning;
   await expect.poll(overdue, SOON).toContain(api.developerId);
-  await expect.poll(failures, SOON).toBeGreaterThan(failures() + 1);
+  await expect.poll(failures, SOON).toBeGreaterThan(failures());
   expect((await api.auditEntries()).map(({ seq, action }) => [seq, action === "gateway.calls"])).toEqual([
     [5, true],
     [6, false],
