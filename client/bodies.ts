@@ -1,4 +1,4 @@
-import { concatBytes } from "@noble/hashes/utils.js";
+import { ByteBuffer } from "../shared/byte-buffer.ts";
 
 /** Reads a copy, so that the message keeps its whole body however this ends. */
 export async function peekBody(
@@ -10,16 +10,14 @@ export async function peekBody(
   // Not awaited: one copy's cancellation settles only once the other copy has ended too.
   const stop = (): void => void reader?.cancel().catch(() => {});
   signal?.addEventListener("abort", stop);
-  const chunks: Uint8Array[] = [];
+  const body = new ByteBuffer(maxBytes);
   try {
-    for (let size = 0; size <= maxBytes; ) {
+    for (;;) {
       const chunk = await reader?.read();
       if (signal?.aborted) return "incomplete";
-      if (!chunk || chunk.done) return concatBytes(...chunks);
-      chunks.push(chunk.value);
-      size += chunk.value.length;
+      if (!chunk || chunk.done) return body.bytes;
+      if (!body.add(chunk.value)) return "tooLarge";
     }
-    return "tooLarge";
   } catch {
     return "incomplete";
   } finally {

@@ -1,15 +1,44 @@
+import { ByteBuffer } from "../../shared/byte-buffer.ts";
+
 export class TooLargeError extends Error {}
+
+const READ_BYTES = 16 * 1024;
+
+/** The runtime's types lack the standard's `min`. */
+interface FillingReader {
+  read(view: Uint8Array<ArrayBuffer>, options: { min: number }): Promise<{ done: boolean; value?: Uint8Array }>;
+  cancel(): Promise<void>;
+}
+
+/** Has the runtime fill each chunk. A body sent a byte at a time would cost a call for each, and in a clone 4 KB. */
+async function* fullChunks(body: ReadableStream<Uint8Array>, wanted: number): AsyncGenerator<Uint8Array> {
+  let reader: FillingReader;
+  try {
+    reader = body.getReader({ mode: "byob" });
+  } catch {
+    // One that was made in code, and is not a byte stream.
+    return yield* body;
+  }
+  try {
+    for (let left = wanted; ; ) {
+      const min = Math.min(left, READ_BYTES);
+      const { done, value } = await reader.read(new Uint8Array(min), { min });
+      if (value) yield value;
+      if (done) return;
+      left -= value?.length ?? 0;
+    }
+  } finally {
+    reader.cancel().catch(() => {});
+  }
+}
 
 /** Reads a body that must not pass `maxBytes`, whatever its Content-Length says. */
 export async function readBytes(message: Request | Response, maxBytes: number): Promise<Uint8Array> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of message.body ?? []) {
-    size += chunk.byteLength;
-    if (size > maxBytes) throw new TooLargeError(`the body is larger than ${maxBytes} bytes`);
-    chunks.push(chunk);
+  const body = new ByteBuffer(maxBytes);
+  for await (const chunk of message.body ? fullChunks(message.body, maxBytes + 1) : []) {
+    if (!body.add(chunk)) throw new TooLargeError(`the body is larger than ${maxBytes} bytes`);
   }
-  return new Blob(chunks).bytes();
+  return body.bytes;
 }
 
 export async function readText(message: Request | Response, maxBytes: number): Promise<string> {
