@@ -7,7 +7,7 @@ import { ApiError } from "./errors.ts";
 const WINDOW_MS = 60_000;
 
 /** Revoking has a budget of its own, so that a runaway client that uses up the usual one can still be stopped. */
-export type Budget = "usual" | "revoking" | "signup" | "registering" | "signingIn" | "none";
+export type Budget = "usual" | "revoking" | "signup" | "registering" | "signingIn" | "revising" | "none";
 
 /** Counts a call against `holderId`, or with none against the caller's address. Throws a 429 past the limit. */
 export async function countCall(context: Context, budget: Budget, holderId?: string): Promise<void> {

@@ -1,6 +1,6 @@
 // Signed changes. The signatures are the credential: no API key can change an identity, and none is needed.
 import { z } from "zod";
-import { faultOfChange, missingSigner } from "../../../shared/did/lifecycle.ts";
+import { faultOfChange, missingSigner, partyOf } from "../../../shared/did/lifecycle.ts";
 import type { Change, ChangeProof } from "../../../shared/did/statement.ts";
 import { resolveHosted } from "../../identities/hosted.ts";
 import type { Hosted } from "../../identities/registry.ts";
@@ -9,6 +9,7 @@ import { anyone, operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { untilSettled } from "../api/races.ts";
+import { countCall } from "../api/rate-limits.ts";
 import { signersOf } from "./proofs.ts";
 import { commitRevision, endBoundGrants, requireHosted, successorOf } from "./revisions.ts";
 import { changeSchema, identitySchema, presentRecord, signedFields } from "./schemas.ts";
@@ -34,6 +35,11 @@ async function applySigned(context: Context, hosted: Hosted, { revision, change,
   if (missing) throw new ApiError("FORBIDDEN", `The change must be signed by ${missing}.`);
   const fault = faultOfChange(hosted, change);
   if (fault) throw new ApiError("BAD_REQUEST", fault);
+  if (change.action !== "revoke") {
+    // Counted once it is signed, and apart for the controller, so that no stranger or thief can use up the owner's share.
+    const by = signers.has(partyOf(hosted.document.controller)) ? "controller" : "key";
+    await countCall(context, "revising", `${hosted.did} ${by}`);
+  }
   const next = successorOf(hosted, change);
   if (!(await commitRevision(context, next, change, proofs))) throw new ApiError("CONFLICT", BEHIND);
   return next;
