@@ -10,6 +10,8 @@ import type { BareExchange, Exchange } from "../exchange.ts";
 
 /** A body up to this size is sent too quickly for its upload to count against the origin. */
 const SMALL_BODY_BYTES = 64 * 1024;
+/** For an upload and the wait after it. A native pipe shows no progress, so a stalled origin looks like a slow caller. */
+const UPLOAD_TIMEOUT_MS = 3_600_000;
 
 /** The origin's URL for a path and query, or undefined where there is no origin to ask. */
 export function originUrl(
@@ -81,5 +83,6 @@ export function sendToOrigin(exchange: Exchange, caller: Caller, url: string): P
   // A pipe would otherwise decompress the body.
   if (isWatched(exchange)) init.encodeResponseBody = "manual";
   const answer = fetch(url, init);
-  return sent ? withDeadline(answer, upstreamTimeoutMs, sent) : withSharedDeadline(exchange, answer, upstreamTimeoutMs);
+  if (!sent) return withSharedDeadline(exchange, answer, upstreamTimeoutMs);
+  return withDeadline(withDeadline(answer, upstreamTimeoutMs, sent), UPLOAD_TIMEOUT_MS);
 }
