@@ -15,6 +15,7 @@ const REASONS: Record<string, string> = {
   EACCES: "you may not read it",
   Z_BUF_ERROR: "the gzip data is cut short",
   Z_DATA_ERROR: "the gzip data is damaged",
+  ERR_ENCODING_INVALID_ENCODED_DATA: "it is not UTF-8 or UTF-16. It may be cut short, or saved again in a code page",
 };
 
 export function unreadable(file: string, reason: string): CommandError {
@@ -44,8 +45,8 @@ function encodingOf(head: Buffer): string {
   return /^(?:\xfe\xff|(?:\0[^\0]){2})/.test(start) ? "utf-16be" : "utf-8";
 }
 
-/** `-` is standard input. */
-async function* readText(file: string): AsyncGenerator<string> {
+/** `-` is standard input. With `exact`, bytes that are not text are refused and not replaced. */
+async function* readText(file: string, exact = false): AsyncGenerator<string> {
   try {
     let [head, bytes] = await peek(file === "-" ? process.stdin : createReadStream(typedPath(file)));
     // A fault in either stream is thrown by reading the second.
@@ -53,12 +54,12 @@ async function* readText(file: string): AsyncGenerator<string> {
       [head, bytes] = await peek(pipeline(Readable.from(bytes), createGunzip(), () => {}));
     const archive = Object.entries(OTHER_ARCHIVES).find(([magic]) => head.toString("hex").startsWith(magic));
     if (archive) throw unreadable(file, `it is compressed with ${archive[1]}. Unpack it first; only gzip is read`);
-    const decoder = new TextDecoder(encodingOf(head));
+    const decoder = new TextDecoder(encodingOf(head), { fatal: exact });
     for await (const chunk of bytes) yield decoder.decode(chunk, { stream: true });
     yield decoder.decode();
   } catch (error) {
     const { code, errno, message } = error as NodeJS.ErrnoException;
-    throw errno === undefined ? error : unreadable(file, REASONS[code ?? ""] ?? message);
+    throw errno === undefined && !REASONS[code ?? ""] ? error : unreadable(file, REASONS[code ?? ""] ?? message);
   }
 }
 
@@ -71,7 +72,7 @@ export interface Line {
 }
 
 /** The lines that are not blank. */
-export async function* readLines(file: string, maxLength: number): AsyncGenerator<Line> {
+export async function* readLines(file: string, maxLength: number, { exact = false } = {}): AsyncGenerator<Line> {
   let [held, number, afterReturn] = ["", 0, false];
   const add = (piece: string): void => {
     if (held.length <= maxLength) held += piece;
@@ -81,7 +82,7 @@ export async function* readLines(file: string, maxLength: number): AsyncGenerato
     held = "";
     return line;
   };
-  for await (const chunk of readText(file)) {
+  for await (const chunk of readText(file, exact)) {
     if (chunk === "") continue;
     const pieces = chunk.slice(afterReturn && chunk[0] === "\n" ? 1 : 0).split(/\r\n?|\n/);
     afterReturn = chunk.endsWith("\r");

@@ -3,7 +3,7 @@ import { createLocalJWKSet, type JWTVerifyGetKey } from "jose";
 import { z } from "zod";
 import { AUDIT_STATUSES, type Entry } from "../../shared/audit/chain.ts";
 import { canonicalJson, type Json } from "../../shared/canonical-json.ts";
-import { isTooDeep } from "../../shared/input-limits.ts";
+import { isTooDeep, MAX_JSON_DEPTH } from "../../shared/input-limits.ts";
 import { type Line, parseJson, readLines, readWhole, unreadable } from "../input.ts";
 
 /** Of a JSON document, which is held whole. JSON Lines may be of any length. */
@@ -21,7 +21,7 @@ const entrySchema = z
     developerId: text,
     action: text,
     // Not copied, which would lose a key named __proto__.
-    metadata: z.custom<Json>((value) => value !== undefined && !isTooDeep(value)),
+    metadata: z.custom<Json>((value) => value !== undefined),
     status: z.enum(AUDIT_STATUSES),
     timestamp: text,
     prevHash: text.nullable(),
@@ -56,6 +56,9 @@ export interface PublicKeys {
 }
 
 function readEntry(file: string, place: string, value: unknown): Entry {
+  if (isTooDeep(Reflect.get(Object(value), "metadata"))) {
+    throw unreadable(file, `${place} has metadata over ${MAX_JSON_DEPTH} levels deep, which no export has`);
+  }
   const { data, error } = entrySchema.safeParse(value);
   if (data) return data;
   const field = error?.issues[0]?.path[0];
@@ -83,7 +86,7 @@ async function readDocument(file: string, first: string, lines: AsyncIterable<Li
 }
 
 export async function readExport(file: string): Promise<Contents> {
-  const lines = readLines(file, MAX_DOCUMENT_LENGTH);
+  const lines = readLines(file, MAX_DOCUMENT_LENGTH, { exact: true });
   const { value: first } = (await lines.next()) as IteratorResult<Line, undefined>;
   if (!first) throw unreadable(file, "it is empty");
   if (!/^[[{]/.test(first.text))
