@@ -12,6 +12,7 @@ const SLOW = [
   ...["archive-faults", "audit-archive"],
   ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
+  ...["input-limits/fetched", "input-limits/files", "input-limits/requests"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 const patience = { testTimeout: 60_000, hookTimeout: 60_000 };

@@ -32,7 +32,7 @@ export function isFromAuthority({ headers }: Pick<Response, "headers">): boolean
 export function readUrl(text: string, name: string): string {
   const url = URL.parse(text);
   if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search)
-    return url.origin + url.pathname.replace(/\/+$/, "");
+    return url.origin + url.pathname.replace(/(?<!\/)\/+$/, "");
   throw new CommandError(`${name} must begin with https:// or http://, and have no password or query.`, {
     code: "USAGE",
   });

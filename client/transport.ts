@@ -42,7 +42,7 @@ export function readBaseUrl(text: string, name: string): string {
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search || url.hash) {
     throw new TypeError(`${name} must be an http or https URL, with no password, query or fragment.`);
   }
-  return url.origin + url.pathname.replace(/\/+$/, "");
+  return url.origin + url.pathname.replace(/(?<!\/)\/+$/, "");
 }
 
 /** Checked here because the error that `Headers` would throw repeats the value. */

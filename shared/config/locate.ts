@@ -5,7 +5,7 @@ import { shapeOf } from "./shape.ts";
 import { readTree } from "./tree.ts";
 
 /** A file in flow style may set a rule and a secret on one line. */
-const MAY_HOLD_SECRET = /(?:headers|secret|password|key|token|payload|rpcUrls)["']?\s*:|\?\S*=/i;
+const MAY_HOLD_SECRET = /(?:headers|secret|password|key|token|payload|rpcUrls)["']?\s*:|\?[^\s?]*=/i;
 
 export interface Place {
   line: number;

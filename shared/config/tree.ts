@@ -128,7 +128,7 @@ function parseYaml(text: string, lineCounter: LineCounter): Document.Parsed[] {
   try {
     return parseAllDocuments(text, options);
   } catch (error) {
-    // The parser reports running out of stack inside brackets, but not in "a: b: c: …".
+    // The parser reports running out of stack inside brackets, but not in "- - - …".
     throw error instanceof RangeError ? tooDeep({ line: lineCounter.lineStarts.length, column: 1 }) : error;
   }
 }

@@ -1,6 +1,6 @@
 // The syntax of DIDs (DID Core 3.1), and where the web methods keep their documents.
 
-const MAX_LENGTH = 1024;
+export const MAX_DID_LENGTH = 1024;
 const DID = /^did:([a-z0-9]+):((?:[\w.:-]|%[0-9A-Fa-f]{2})+)$/;
 const HOST = /^[a-z0-9](?:[a-z0-9.-]*[a-z0-9])?(?:%3[Aa]\d{1,5})?$/;
 
@@ -13,7 +13,7 @@ export interface Did {
 
 /** A bare DID: one with a path, a query or a fragment is not. */
 export function parseDid(text: string): Did | undefined {
-  const [, method, id] = (text.length <= MAX_LENGTH && DID.exec(text)) || [];
+  const [, method, id] = (text.length <= MAX_DID_LENGTH && DID.exec(text)) || [];
   return method && id && !id.endsWith(":") ? { did: text, method, id } : undefined;
 }
 

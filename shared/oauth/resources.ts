@@ -17,7 +17,7 @@ export interface Resource {
 
 /** A route's resource is its pattern up to the first wildcard, in whole segments. */
 export function resourcePathOf({ path }: Pick<RouteConfig, "path">): string {
-  return new URL(`http://host${path.replace(/[^/]*\*.*/, "")}`).pathname.replace(/\/+$/, "");
+  return new URL(`http://host${path.replace(/(?<![^/])[^/*]*\*.*/, "")}`).pathname.replace(/(?<!\/)\/+$/, "");
 }
 
 export function resourcesOf(routes: readonly RouteConfig[]): Resource[] {

@@ -3,7 +3,7 @@ import type { ChainConfig } from "../../shared/config/chains.ts";
 import { lookupBatch, readLookup } from "../../shared/evm/lookup.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import type { Env, Io } from "../env.ts";
-import { readText } from "../lib/bodies.ts";
+import { readText, TooLargeError } from "../lib/bodies.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { take } from "../objects/limiter.ts";
@@ -127,7 +127,8 @@ class ChainReader {
       const response = await fetch(url, { ...request, signal, redirect: "manual" });
       status = response.status;
       return JSON.parse(await readText(response, MAX_REPLY_BYTES));
-    } catch {
+    } catch (error) {
+      if (error instanceof TooLargeError) throw error;
       if (signal.aborted) throw new Error(`no answer within ${this.#chain.timeoutMs} ms`);
       throw new Error(status ? `the node answered ${status} without usable JSON` : "the node could not be reached");
     }

@@ -2,7 +2,7 @@
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { authenticationKeys, documentOfKey, isDocumentOf } from "../../shared/did/document.ts";
 import { didBehind, HOSTABLE_DID, namesOf } from "../../shared/did/names.ts";
-import { type Did, documentUrlOf, parseDid } from "../../shared/did/parse.ts";
+import { type Did, documentUrlOf, MAX_DID_LENGTH, parseDid } from "../../shared/did/parse.ts";
 import { type Resolution, type Resolved, revokedSince, unresolved } from "../../shared/did/resolution.ts";
 import { webDocumentOf } from "../../shared/did/views.ts";
 import { isBoundToFingerprint } from "../../shared/did/wba.ts";
@@ -94,7 +94,7 @@ function resolveKey({ id }: Did): Resolution {
 
 async function resolveAny(io: FetchIo, did: string, keyId?: string): Promise<Resolution> {
   const parsed = parseDid(did);
-  if (!parsed) return unresolved("invalidDid", "That is not a DID.");
+  if (!parsed) return unresolved("invalidDid", `That is not a DID of at most ${MAX_DID_LENGTH} characters.`);
   try {
     if (parsed.method === "agent") return await resolveAgent(io, parsed, keyId);
     if (parsed.method === "web" || parsed.method === "wba") return await resolveWeb(io, parsed, keyId);

@@ -50,6 +50,7 @@ const create = endpoint({
     events: z
       .array(eventType)
       .min(1)
+      .max(100)
       .overwrite((types) => [...new Set(types)]),
   }),
   status: 201,

@@ -27,7 +27,11 @@ export const clientMetadata = z.object({
   client_name: text(256, 0).nullish(),
   redirect_uris: z.array(text(2048)).max(20).nullish(),
   token_endpoint_auth_method: z.enum(AUTH_METHODS).nullish().describe('"client_secret_basic" by default.'),
-  grant_types: z.array(z.string()).nullish().describe("The device flow and token exchange must be listed to be used."),
+  grant_types: z
+    .array(z.string())
+    .max(100)
+    .nullish()
+    .describe("The device flow and token exchange must be listed to be used."),
 });
 
 const registered = z.object({

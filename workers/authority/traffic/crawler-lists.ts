@@ -63,7 +63,7 @@ const refresh = endpoint({
   summary: "Fetch the address lists now",
   credential: operator,
   body: z.object({
-    lists: z.array(z.string()).optional().describe("By name. Absent: all, as far as 50 subrequests go."),
+    lists: z.array(z.string()).max(1000).optional().describe("By name. Absent: all, as far as 50 subrequests go."),
     force: z.boolean().optional().describe("Accept a list however much it has shrunk."),
   }),
   status: 200,

@@ -10,7 +10,7 @@ export type StoredEvent = Pick<typeof events.$inferSelect, "seq" | "id" | "type"
 /** WebSocket close codes (RFC 6455 section 7.4 and IANA's registry), each with its reason. */
 const ENDINGS = {
   gone: [1000, ""],
-  badMessage: [1008, 'Send {"types": [...]} with a list of event types.'],
+  badMessage: [1008, `Send {"types": [...]} with a list of event types, in at most ${MAX_MESSAGE_LENGTH} characters.`],
   keyRotated: [1008, "The API key is no longer valid."],
   fault: [1011, "The stream failed. Reconnect with lastEventId."],
   renew: [1012, "Reconnect with lastEventId."],
