@@ -394,6 +394,28 @@ describe("the dashboard", () => {
     await expectRevoked(made[0]);
   });
 
+  test("revoking an agent also ends the codes that it has yet to exchange, even as it exchanges them", async () => {
+    const { agentId } = await consentedGrant(gatehouse, third, { principalId: "judy" });
+    async function approvedCode(principalId, fields) {
+      const request = await newRequest(third, { principalId, ...fields });
+      const { code } = bodyOf(await visitor(gatehouse, `who=${principalId}`).post(`${request.api}/approve`), 200);
+      return { agentId: request.agentId, code };
+    }
+    const exchange = (code) => third.post("/v1/token", code);
+    const [held, ...racing] = await times(13, () => approvedCode("judy", { agentId }));
+    const spared = [await approvedCode("ivan", { agentId }), await approvedCode("judy")];
+    const judy = visitor(gatehouse, "who=judy");
+    const form = { agent: agentId, token: await judy.tokenOn("/permissions") };
+
+    const [revoked, ...raced] = await Promise.all([judy.submit("/permissions/revoke", form), ...racing.map(exchange)]);
+    expect(revoked.status).toBe(303);
+    for (const answer of [...raced, await exchange(held)]) {
+      if (answer.status === 201) await expectRevoked(answer.json);
+      else expect(bodyOf(answer, 400).message).toBe("code has expired.");
+    }
+    for (const code of spared) expect((await callWith(bodyOf(await exchange(code), 201))).status).toBe(200);
+  });
+
   test("ends all of an agent's grants in one click, and nobody else's", async () => {
     const { agentId } = await third.newAgent();
     const grantTo = (principalId, fields) => consentedGrant(gatehouse, third, { principalId, ...fields });

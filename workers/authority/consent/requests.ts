@@ -84,6 +84,22 @@ export function deny(context: Context, request: AuthRequest, by: string): Promis
   return settle(context, request, { status: "denied" }, by);
 }
 
+/** Expires the codes that a principal's consent gave an agent, and that it has yet to exchange. */
+export async function withdrawCodes(
+  db: Database,
+  { accountId, agentId, principalId }: { accountId?: string; agentId: string; principalId: string },
+): Promise<void> {
+  const unexchanged = and(eq(authRequests.status, "approved"), gt(authRequests.expiresAt, isoTime()));
+  const theirs = and(
+    eq(authRequests.principalId, principalId),
+    eq(authRequests.agentId, agentId),
+    accountId === undefined ? undefined : eq(authRequests.accountId, accountId),
+  );
+  // Long enough ago for an isolate whose clock is behind.
+  const expiresAt = isoTime(Date.now() - CODE_LIFETIME_MS);
+  await db.update(authRequests).set({ expiresAt }).where(and(unexchanged, theirs));
+}
+
 export async function pruneAuthRequests(env: Env): Promise<void> {
   const db = databaseOf(env);
   const old = lt(authRequests.expiresAt, isoTime(Date.now() - KEEP_AFTER_EXPIRY_MS));

@@ -56,14 +56,16 @@ function grantFor(request: AuthRequest, account: Account, identity: string | nul
   };
 }
 
-/** Makes the grant of an approved request. Undefined if another call has redeemed it first. */
+/** Makes the grant of an approved request. Undefined if another call has redeemed or withdrawn it first. */
 export async function redeem(call: Context, account: Account, request: AuthRequest): Promise<Issued | undefined> {
   const { db } = call;
   const [agent] = await db.select({ identity: agents.identity }).from(agents).where(eq(agents.id, request.agentId));
   const grant = grantFor(request, account, agent?.identity ?? null);
   await requireLiveIdentities(call, lineageOf(grant));
   const { reply, change } = await issueGrant(call, grant);
-  const unused = and(eq(authRequests.id, request.id), eq(authRequests.status, "approved"));
+  // A code is withdrawn by moving its expiry, which may have happened since it was read.
+  const asRead = and(eq(authRequests.id, request.id), eq(authRequests.expiresAt, request.expiresAt));
+  const unused = and(asRead, eq(authRequests.status, "approved"));
   const spend = db.update(authRequests).set({ status: "exchanged", grantId: grant.id }).where(unused);
   const result = await commit(call, account.id, {
     ...change,

@@ -8,6 +8,7 @@ import { anyone } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { id } from "../api/fields.ts";
+import { withdrawCodes } from "../consent/requests.ts";
 import { revokeGrant } from "../grants/revoke.ts";
 import { readForm, requireFormToken, requireSameOrigin, seeOther } from "../pages/forms.ts";
 import { asPage, messagePage } from "../pages/message.tsx";
@@ -88,6 +89,8 @@ const takeLink = endpoint({
 async function revokeNamed(context: Context, visitor: Visitor, form: URLSearchParams): Promise<GrantRow> {
   const { db } = context;
   const agentId = form.get("agent");
+  // First, so that a code is either refused or has made a grant that is found below.
+  if (agentId) await withdrawCodes(db, { ...visitor, agentId });
   const named = agentId
     ? and(eq(unindexed(grants.agentId), agentId), isNull(grants.parentId))
     : eq(grants.id, form.get("grant") ?? "");
