@@ -246,6 +246,13 @@ describe("acting", () => {
     for (const action of actions.split(" ")) expect(await actorOf(action), action).toBe("console:link:on-call");
   });
 
+  test("an account cannot hide its grants behind a principal that has the account's id", async () => {
+    const account = await gatehouse.newAccount({ firstParty: true });
+    const made = [await account.newGrant(), await account.newGrant({ principalId: account.developerId })];
+    const { items } = await search("grants", { q: account.developerId });
+    expect(items.map(({ grantId }) => grantId).sort()).toEqual(made.map(({ grantId }) => grantId).sort());
+  });
+
   test("the admin API does the same", async () => {
     const { admin, api } = gatehouse;
     const tree = bodyOf(await admin.get(`/admin/grants/${child.grantId}/tree`), 200).grants;

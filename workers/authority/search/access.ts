@@ -48,7 +48,8 @@ export const grantFinder = finder(
     const search = {
       table: grants,
       key: id,
-      indexed: [id, agentId, principalId, accountId],
+      // An account names its principals, so one named after the account must not hide its other grants.
+      indexed: [id, agentId, accountId, principalId],
       texts: [id, principalId, scopes, identity, agentName],
       filter: ifGiven(query.status, hasStatus),
     };

@@ -25,7 +25,7 @@ interface Search {
   key: SQLiteColumn;
   /** A condition that an index serves in the order of `key`. */
   within?: SQL;
-  /** Columns that an index serves in the same way. If `q` is a whole value of one, those rows are the answer. */
+  /** Columns that an index serves in the same way. The first of which `q` is a whole value gives the answer. */
   indexed?: SQLiteColumn[];
   /** Otherwise `q` is looked for in these. */
   texts: SQLWrapper[];
