@@ -58,10 +58,10 @@ export function createAgentFetch(options: AgentFetchOptions): AgentFetch {
   }
 
   /** Sends one hop, and once more if a 401 can be cured. */
-  async function exchange(hop: Hop): Promise<Response> {
+  async function exchange(hop: Hop, mayUseGrant: boolean): Promise<Response> {
     const { signal } = hop;
     const hasOwnToken = hop.headers.has("authorization");
-    const held = !hasOwnToken && getsToken(hop.url) ? grant : undefined;
+    const held = !hasOwnToken && mayUseGrant ? grant : undefined;
     const token = held && (await unlessAborted(signal, held.token()));
     const sentAt = performance.now();
     const response = await sendTrusted(hop, token);
@@ -92,8 +92,11 @@ export function createAgentFetch(options: AgentFetchOptions): AgentFetch {
     const { url, method, headers, redirect } = request;
     const bytes = await unlessAborted(signal, request.arrayBuffer());
     let hop: Hop = { ...init, url, method, headers, signal, body: bytes.byteLength > 0 ? bytes : null };
+    let mayUseGrant = true;
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      const response = await exchange(hop);
+      // Nor may a host that is denied the token spend it by redirecting to one that is not.
+      mayUseGrant &&= getsToken(hop.url);
+      const response = await exchange(hop, mayUseGrant);
       if (redirect === "manual" || !isRedirect(response)) return response;
       discard(response);
       if (redirect !== "follow") throw new TypeError('The answer is a redirect, and redirect is "error".');

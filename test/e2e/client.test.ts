@@ -327,6 +327,16 @@ describe("an agent's fetch", () => {
     expect([fetch.count("/connect"), origin.seen.length]).toEqual([1, 4]);
   });
 
+  test("a host that is denied the token cannot spend it with a redirect", async () => {
+    const grant = { grantToken: (await newGrant()).grantToken, hosts: [server.url] };
+    const agentFetch = createAgentFetch({ hosts: [server.url, stranger.url], grant });
+    const target = `${server.url}/calendar/1`;
+    stranger.handler = (_seen, response) => response.writeHead(307, { location: target }).end();
+    const redirected = await agentFetch(`${stranger.url}/out`, { method: "DELETE" });
+    expect([(await redirected.json()).error, origin.seen]).toEqual(["TOKEN_MISSING", []]);
+    expect((await agentFetch(target, { method: "DELETE" })).status).toBe(200);
+  });
+
   test("signs each trusted hop afresh, and sends nothing once a redirect has left them", async () => {
     const { agentFetch } = await agentWith(undefined, { signer: await newDidKey() });
     const next = {
