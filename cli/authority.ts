@@ -105,8 +105,8 @@ function adviseOn(error: unknown, url: string, keyFrom: string | undefined): unk
 }
 
 /** Many sites answer 200 to anything, which must not pass for a revocation. */
-async function fetchFromAuthority(request: Request): Promise<Response> {
-  const response = await fetch(request);
+async function fetchFromAuthority(request: Request, init: RequestInit): Promise<Response> {
+  const response = await fetch(request, init);
   if (response.status >= 500 || isFromAuthority(response)) return response;
   await response.body?.cancel();
   throw new GatehouseApiError(response.status, undefined);
