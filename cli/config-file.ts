@@ -6,7 +6,7 @@ import { decodeText, MAX_FILE_BYTES } from "../shared/config/decode.ts";
 import { type Problem, parseConfig, type SecretAdvice } from "../shared/config/parse.ts";
 import { Unreadable } from "../shared/config/problems.ts";
 import type { Config } from "../shared/config/schema.ts";
-import { secretNames } from "../shared/config/secrets.ts";
+import { SECRETS_TO_COME, secretNames } from "../shared/config/secrets.ts";
 import { CommandError } from "./errors.ts";
 import { typedDirectory } from "./paths.ts";
 
@@ -19,12 +19,13 @@ interface LoadedConfig {
   file: string;
   source: Uint8Array;
   config: Config;
-  /** Only those that the file reads. */
+  /** Only those that the file reads, and the metrics key if there is one. */
   secrets: Record<string, string>;
   warnings: string[];
 }
 
 const DEFAULT_NAMES = ["gatehouse.yaml", "gateway.yaml"];
+const METRICS_KEY = "GATEHOUSE_METRICS_KEY";
 
 /** As compilers write it, so that editors and terminals link to the place. */
 function describe({ file, line, column, message, suggestion }: FileProblem, severity: string): string {
@@ -102,17 +103,17 @@ export async function loadConfigFile(
   const parsed = parseConfig(source, secrets, elsewhere?.advise);
   const inFile = (problem: Problem): FileProblem => ({ file: file.name, ...problem });
   if (!parsed.ok) throw new ConfigError("CONFIG_INVALID", parsed.problems.map(inFile));
+  const names = [...secretNames(parsed.config), ...(!elsewhere && secrets[METRICS_KEY] ? [METRICS_KEY] : [])];
   return {
     file: file.name,
     source,
     config: parsed.config,
-    secrets: Object.fromEntries(secretNames(parsed.config).map((name) => [name, secrets[name] ?? ""])),
+    secrets: Object.fromEntries(names.map((name) => [name, secrets[name] ?? ""])),
     warnings: parsed.warnings.map((warning) => describe(inFile(warning), "warning")),
   };
 }
 
 /** For reading the rules alone. Each secret stands for itself, so none need be on this machine. */
 export function loadConfigWithoutSecrets(given: string | undefined): Promise<LoadedConfig> {
-  const secrets = new Proxy<Secrets>({}, { get: (_, name) => `\${${String(name)}}` });
-  return loadConfigFile(given, { secrets, advise: () => "" });
+  return loadConfigFile(given, { secrets: SECRETS_TO_COME, advise: () => "" });
 }

@@ -6,7 +6,7 @@ import { decodeText } from "../../shared/config/decode.ts";
 import { parseConfig } from "../../shared/config/parse.ts";
 import type { Config } from "../../shared/config/schema.ts";
 import { SECRETS_TO_COME, secretNames } from "../../shared/config/secrets.ts";
-import { loadConfigFile } from "../config-file.ts";
+import { loadConfigWithoutSecrets } from "../config-file.ts";
 import { CommandError } from "../errors.ts";
 import { typedDirectory, typedPath } from "../paths.ts";
 import { installationFor, WRANGLER } from "../project.ts";
@@ -39,7 +39,7 @@ function withAddresses(text: string, { url, upstream, authorityUrl }: Addresses)
 async function configText({ from, kind }: InitFlags, given: Addresses): Promise<string> {
   if (!from) return withAddresses(configFile(readKind(kind), given), { authorityUrl: given.authorityUrl });
   if (kind) throw new CommandError("Give --from or --kind, not both: the file already has its routes.");
-  await loadConfigFile(from, { secrets: SECRETS_TO_COME, advise: () => "" });
+  await loadConfigWithoutSecrets(from);
   return withAddresses(decodeText(await readFile(typedPath(from))), given);
 }
 

@@ -57,6 +57,15 @@ test("keys, grants, revocations and the last calls' records outlast Ctrl-C and a
   expect((await apiClient(before.authorityUrl, before.adminKey).get("/admin/accounts")).json.accounts).toHaveLength(2);
 });
 
+test("the metrics key in .dev.vars opens the counters, and nothing else", async () => {
+  const { config, flags } = await newSite();
+  const token = "m".repeat(32);
+  writeFileSync(join(config, "../.dev.vars"), `GATEHOUSE_METRICS_KEY=${token}\n`);
+  const { authorityUrl } = await ready(serve(...flags));
+  expect((await send(authorityUrl, "/admin/metrics", { token })).text).toContain("gatehouse_requests_total");
+  expect((await send(authorityUrl, "/admin/accounts", { token })).status).toBe(401);
+});
+
 test.for([
   ["SIGINT", "node"],
   ["SIGTERM", "node"],
