@@ -20,6 +20,7 @@ const environmentSchema = z.object({
   main: z.string().optional(),
   route: route.optional(),
   routes: z.array(route).optional(),
+  workers_dev: z.boolean().optional(),
   secrets: z.object({ required: z.array(z.string()).default([]) }).prefault({}),
   vars: z.record(z.string(), z.unknown()).default({}),
   d1_databases: stores,
@@ -48,11 +49,12 @@ async function readWrangler(folder: string): Promise<z.output<typeof projectSche
   }
 }
 
-/** An environment inherits the entry and the routes, but no secrets, variables or bindings. */
+/** An environment inherits the entry and the addresses, but no secrets, variables or bindings. */
 export async function readProject(folder: string, environment?: string): Promise<Project> {
   const project = await readWrangler(folder);
   const own = environment ? project.env[environment] : undefined;
-  return own ? { main: project.main, route: project.route, routes: project.routes, ...own } : project;
+  const { main, route, routes, workers_dev } = project;
+  return own ? { main, route, routes, workers_dev, ...own } : project;
 }
 
 /**

@@ -37,12 +37,20 @@ function isOutOfReach(address: string | undefined): boolean {
   return /(?:^|\.)localhost$|^\[/.test(host) || isIP(host) !== 0;
 }
 
-function isRouted(address: string | undefined, patterns: string[]): boolean {
+function covers(pattern: string, host: string): boolean {
+  const covered = pattern.replace(/^https?:\/\//, "").replace(/\/.*/, "");
+  return covered.startsWith("*") ? host.endsWith(covered.slice(1)) : host === covered;
+}
+
+/** Why `address` would not lead to the Worker, if it would not. */
+function whyUnreached(key: string, address: string | undefined, patterns: string[], project: Project): string | false {
   const host = URL.parse(address ?? "")?.hostname;
-  if (host === undefined || host.endsWith(".workers.dev")) return true;
-  return patterns
-    .map((pattern) => pattern.replace(/^https?:\/\//, "").replace(/\/.*/, ""))
-    .some((each) => (each.startsWith("*") ? host.endsWith(each.slice(1)) : host === each));
+  if (host === undefined) return false;
+  if (!host.endsWith(".workers.dev"))
+    return !patterns.some((pattern) => covers(pattern, host)) && `No route in ${WRANGLER} covers \`${key}\``;
+  // Wrangler's own default.
+  const isOn = project.workers_dev ?? patterns.length === 0;
+  return !isOn && `\`${key}\` is on workers.dev, which is off without workers_dev = true in ${WRANGLER}`;
 }
 
 export const NO_BUCKET = `\`authority.audit.archiveAfter\` will archive nothing: add [[r2_buckets]] with binding = "AUDIT_ARCHIVE" to ${WRANGLER}.`;
@@ -62,11 +70,15 @@ export function review(config: Config, project: Project): { faults: string[]; wa
     isOutOfReach(upstream) &&
       "`upstream` is loopback or a bare IP address, which a Worker cannot fetch. Give a hostname.",
   ];
+  const unreached = (key: string, address: string | undefined, consequence: string): string | false => {
+    const why = whyUnreached(key, address, patterns, project);
+    return why && `${why}: ${consequence}.`;
+  };
   const warnings = [
     !publicUrl && !authority.url && "`publicUrl` is not set, so the authority will answer 503 and issue no grants.",
-    !isRouted(publicUrl, patterns) &&
-      `No route in ${WRANGLER} covers \`publicUrl\`: its visitors will go round Gatehouse.`,
-    !isRouted(authority.url, patterns) && `No route in ${WRANGLER} covers \`authority.url\`.`,
+    unreached("publicUrl", publicUrl, "its visitors will go round Gatehouse"),
+    unreached("authority.url", authority.url, "the authority will not answer"),
+    unreached("console.url", config.console.url, "the console will not open"),
     lacksBucket(config, project) && NO_BUCKET,
   ];
   return { faults: faults.filter((each) => each !== false), warnings: warnings.filter((each) => each !== false) };

@@ -19,6 +19,8 @@ interface DeployFlags {
 const MIGRATE = ["d1", "migrations", "apply", "DB", "--remote"];
 const NO_DATABASE = /Couldn't find (?:an auto-provisioned|a) D1 DB/;
 
+const KEY_IN_DOUBT = " Give --new-admin-key again: until that works, the old admin key may still be the one in force.";
+
 const STEPS = [
   "wrangler whoami --json",
   "wrangler secret list --format json",
@@ -40,20 +42,21 @@ function showKeys(made: Secrets): string {
   return `\n\nKeep these in a password manager. They are shown only now.\n${columns(Object.entries(made), "  ")}`;
 }
 
-/** Carries the keys that have gone up, since the next run will find them set and make no others. */
+/**
+ * Carries the keys that have gone up, since the next run will find them set and make no others.
+ * They stay out of the message, which goes to stderr and so to a log.
+ */
 class StepFailed extends CommandError {
-  readonly #made: Secrets;
-  readonly #summary: string;
+  readonly made: Secrets;
 
-  constructor(step: string, made: Secrets = {}) {
-    const summary = `Wrangler could not ${step}. Fix what it reports above, and run this again.`;
-    super(summary + showKeys(made), { code: "WRANGLER_FAILED" });
-    this.#made = made;
-    this.#summary = summary;
+  constructor(step: string, made: Secrets = {}, caution = "") {
+    const message = `Wrangler could not ${step}. Fix what it reports above, and run this again.${caution}`;
+    super(message, { code: "WRANGLER_FAILED" });
+    this.made = made;
   }
 
   override toJSON(): object {
-    return { error: this.code, message: this.#summary, ...keysOf(this.#made) };
+    return { ...super.toJSON(), ...keysOf(this.made) };
   }
 }
 
@@ -91,7 +94,9 @@ async function release(wrangler: Wrangler, project: Project, newAdminKey: boolea
     const names = Object.keys(made);
     const landed = names.length > 0 ? await listSecrets(wrangler).catch(() => names) : [];
     const live = Object.entries(made).filter(([name]) => landed?.includes(name));
-    throw new StepFailed("deploy", Object.fromEntries(live));
+    // A list of names cannot tell a replaced key from the old one.
+    const isInDoubt = newAdminKey && present?.includes("GATEHOUSE_ADMIN_KEY");
+    throw new StepFailed("deploy", Object.fromEntries(live), isInDoubt ? KEY_IN_DOUBT : "");
   }
   if (!isMigrated) {
     progress("Creating the tables");
@@ -119,7 +124,11 @@ export async function deploy(flags: DeployFlags): Promise<void> {
     return console.log(`Nothing was deployed. Without --dry-run, this runs:\n  ${STEPS.join("\n  ")}`);
   }
 
-  const made = await release(wrangler, project, flags["new-admin-key"]);
+  const made = await release(wrangler, project, flags["new-admin-key"]).catch((error: unknown) => {
+    const keys = error instanceof StepFailed && showKeys(error.made).trimStart();
+    if (keys && !flags.json) console.log(keys);
+    throw error;
+  });
   const url = config.publicUrl;
   const authorityUrl = config.authority.url ?? (url && `${url}/_gatehouse`);
   if (flags.json) return printJson({ deployed: true, url, authorityUrl, ...keysOf(made), warnings });

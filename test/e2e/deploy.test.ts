@@ -13,6 +13,7 @@ import { atAddress } from "../../cli/runtime/address.ts";
 import { configJsonSchema } from "../../shared/config/json-schema.ts";
 import { configSchema } from "../../shared/config/schema.ts";
 import { ROOT, scratchFolder } from "../support/command.ts";
+import { gatehouse as command } from "../support/in-process.ts";
 
 const REAL = join(ROOT, "node_modules/wrangler");
 const SAYS = {
@@ -164,6 +165,32 @@ describe("deploy", () => {
       expect({ GATEHOUSE_SECRET: secret, GATEHOUSE_ADMIN_KEY: adminKey }).toEqual(account().secrets ?? {});
     },
   );
+
+  test.for([[[]], [["--json"]]])("a failed run with %j shows the keys on stdout alone", async ([flags]) => {
+    setAccount({ failing: "routes" });
+    const { status, stdout, stderr } = await command("deploy", ...flags);
+    expect([status, Object.keys(account().secrets).length]).toEqual([1, 2]);
+    for (const key of Object.values(account().secrets)) {
+      expect([stdout.split(key).length - 1, stderr.includes(key)]).toEqual([1, false]);
+    }
+  });
+
+  test("if replacing the admin key fails, it says that the old one may still work", async () => {
+    setAccount({ ...DEPLOYED, failing: "deploy" });
+    expect((await failureOf("deploy", "--new-admin-key")).message).toContain("the old admin key may still be");
+    expect(account().secrets).toEqual(DEPLOYED.secrets);
+  });
+
+  test.for([
+    ["https://console.example.co.uk", "", /^No route .* covers `console\.url`/],
+    ["https://console.example.co.uk", '\n[[routes]]\npattern = "*.example.co.uk/*"\n', /^$/],
+    ["https://edge.example.workers.dev", "", /^`console\.url` is on workers\.dev, which is off/],
+    ["https://edge.example.workers.dev", "workers_dev = true\n", /^$/],
+  ])("a console at %s, with %j added for Wrangler, warns %s", async ([url, added, warning]) => {
+    write("gatehouse.yaml", `${read("gatehouse.yaml")}console: { url: ${url} }\n`);
+    write("wrangler.toml", added.includes("[[") ? read("wrangler.toml") + added : added + read("wrangler.toml"));
+    expect((await gatehouse("deploy", "--dry-run")).warnings.join()).toMatch(warning);
+  });
 
   test("the configuration's secrets come from the environment, and never from .dev.vars", async () => {
     write("wrangler.toml", read("wrangler.toml").replace('"GATEHOUSE_SECRET"', '$&, "ORIGIN_SECRET"'));
