@@ -4,6 +4,7 @@ import { AGENT_COMMANDS } from "./manage/agents.ts";
 import { GRANT_COMMANDS } from "./manage/grants.ts";
 import { IDENTITY_COMMANDS } from "./manage/identities.ts";
 import { KEY_COMMANDS } from "./manage/keys.ts";
+import { RECONCILE_COMMANDS } from "./manage/reconcile.ts";
 import { typedPath } from "./paths.ts";
 import { readPort } from "./port.ts";
 
@@ -121,6 +122,7 @@ export const COMMANDS: Commands = {
   ...GRANT_COMMANDS,
   ...IDENTITY_COMMANDS,
   ...KEY_COMMANDS,
+  ...RECONCILE_COMMANDS,
   "audit verify": command({
     about: "Check an evidence pack or audit export offline, against the public keys",
     args: ["FILE..."],

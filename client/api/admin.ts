@@ -111,7 +111,7 @@ export class Admin {
       send(connection, { ...callOf(connection.baseUrl, "GET /admin/metrics", []), bearer: adminKey }, (response) =>
         response.text(),
       );
-    this.reconcile = call("POST /admin/reconcile");
+    this.reconcile = call("POST /admin/reconcile", { inputAs: "query" });
     this.createConsoleLink = call("POST /admin/console/links");
     this.crawlerLists = { list: call("GET /admin/crawler-lists"), refresh: call("POST /admin/crawler-lists/refresh") };
   }

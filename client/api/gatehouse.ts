@@ -36,7 +36,7 @@ export interface PrincipalApi {
 }
 
 const REPEATABLE = { repeatable: true };
-const FORM = { form: true };
+const FORM = { inputAs: "form" } as const;
 
 const INACTIVE = {
   revoked: { code: "TOKEN_REVOKED", message: "The grant token has been revoked." },

@@ -30,7 +30,8 @@ export interface Connection extends TransportOptions {
 }
 
 interface Manner extends Pick<Call, "headers" | "repeatable"> {
-  form?: boolean;
+  /** Where the input goes, if not where the method usually has it. */
+  inputAs?: "form" | "query";
 }
 
 /** Makes methods of the operations that take one kind of credential. */
@@ -54,12 +55,18 @@ function fieldsOf(input: unknown): URLSearchParams {
   return new URLSearchParams(pairs);
 }
 
-export function callOf(baseUrl: string, operation: Operation, args: readonly unknown[], form = false): Call {
+export function callOf(
+  baseUrl: string,
+  operation: Operation,
+  args: readonly unknown[],
+  inputAs?: Manner["inputAs"],
+): Call {
   const [method = "", template = ""] = operation.split(" ");
   const rest = [...args];
   const url = baseUrl + template.replace(/\{(\w+)\}/g, (_, name: string) => segmentOf(name, rest.shift()));
   const [input] = rest;
-  if (method !== "GET" && method !== "DELETE") return { method, url, body: form ? fieldsOf(input) : input };
+  if (inputAs === "form") return { method, url, body: fieldsOf(input) };
+  if (inputAs !== "query" && method !== "GET" && method !== "DELETE") return { method, url, body: input };
   const query = fieldsOf(input).toString();
   return { method, url: query ? `${url}?${query}` : url };
 }
@@ -75,7 +82,7 @@ export function download(
 }
 
 export function binder<Credential>(connection: Connection, bearer?: string): Binder<Credential> {
-  return (operation, { form, ...manner } = {}) =>
+  return (operation, { inputAs, ...manner } = {}) =>
     async (...args) =>
-      sendForJson(connection, { ...callOf(connection.baseUrl, operation, args, form), ...manner, bearer });
+      sendForJson(connection, { ...callOf(connection.baseUrl, operation, args, inputAs), ...manner, bearer });
 }

@@ -1,13 +1,14 @@
 // What comes back when D1 is put back to an earlier time, as Time Travel does, while the objects carry on.
 import { decodeJwt, decodeProtectedHeader } from "jose";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { IdentityRegistry } from "../../client/identities.ts";
 import { generatePrivateKey, importSigningKey } from "../../client/signing.ts";
 import { enrol } from "../support/agentpi.ts";
 import { bodyOf } from "../support/api.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
+import { gatehouse as command } from "../support/in-process.ts";
 import { expectRefusal, SOON, times } from "../support/protected.ts";
-import { startServer } from "../support/servers.ts";
+import { sendJson, startServer } from "../support/servers.ts";
 import { newDidKey, sendSigned } from "../support/signers.ts";
 
 let origin;
@@ -101,17 +102,12 @@ describe("straight after a restore", () => {
 });
 
 describe("after reconciling", () => {
-  async function reconcile(cursor) {
-    const page = bodyOf(
-      await admin.post(`/admin/reconcile${cursor ? `?cursor=${encodeURIComponent(cursor)}` : ""}`),
-      200,
-    );
-    return [...page.repaired, ...(page.nextCursor ? await reconcile(page.nextCursor) : [])];
-  }
+  const reconcile = (...flags) =>
+    command("reconcile", "--authority", gatehouse.authorityUrl, "--data", gatehouse.dataDir, ...flags);
 
   test("it names what it ended, and leaves the rest", async () => {
     expect((await api.post("/admin/reconcile")).status).toBe(401);
-    expect((await reconcile()).map(({ action, id }) => `${action} ${id}`)).toEqual([
+    expect((await reconcile("--json")).json.repaired.map(({ action, id }) => `${action} ${id}`)).toEqual([
       `revokedIdentity ${it.ended.did}`,
       `blockedIdentity ${it.changed.did}`,
       `disabledEnrolment ${it.enrolment.id}`,
@@ -120,6 +116,35 @@ describe("after reconciling", () => {
       `revokedToken ${decodeJwt(it.token.grantToken).jti}`,
     ]);
     expect((await use(it.kept)).status).toBe(200);
+  });
+
+  test("a second run names only the identity whose holder has yet to repeat the change", async () => {
+    const { status, stdout } = await reconcile();
+    expect([status, stdout.replace(/ +/g, " ")]).toEqual([
+      0,
+      `action id\nblockedIdentity ${it.changed.did}\n\nReconciled, with 1 repair.\n`,
+    ]);
+  });
+
+  test("the command outlasts the rate limit, and if it fails, names what it had repaired", async () => {
+    const limited = [429, { code: "RATE_LIMIT_EXCEEDED", message: "Wait." }];
+    const answers = [
+      [200, { repaired: [{ action: "revokedGrant", id: "grnt_1" }], nextCursor: "on" }],
+      ...Array(3).fill(limited),
+      [500, { code: "INTERNAL_ERROR", message: "It broke." }],
+    ];
+    const failing = await startServer((_seen, response) => {
+      const [status, body] = answers.shift();
+      response.setHeader("x-request-id", crypto.randomUUID()).setHeader("x-content-type-options", "nosniff");
+      sendJson(response.setHeader("retry-after", "0"), body, status);
+    });
+    onTestFinished(failing.stop);
+    const { status, stderr } = await command("reconcile", "--authority", failing.url, "--data", gatehouse.dataDir);
+    expect(failing.seen.map(({ url }) => url)).toEqual([
+      "/admin/reconcile",
+      ...Array(4).fill("/admin/reconcile?cursor=on"),
+    ]);
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/failure: revokedGrant grnt_1\nIt broke\./)]);
   });
 
   test("revocations are listed again, for offline verifiers too", async () => {

@@ -1,0 +1,53 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { GatehouseApiError } from "../../client/errors.ts";
+import type { Gatehouse, Reply } from "../../client/index.ts";
+import type { Commands } from "../command.ts";
+import { count, plain, withProgress } from "../terminal.ts";
+import { action, table } from "./action.ts";
+
+type Repair = Reply<"POST /admin/reconcile">["repaired"][number];
+
+/** A large database takes more calls than a minute allows, and starting again would only meet the limit again. */
+async function outlastingLimit<T>(call: () => Promise<T>): Promise<T> {
+  for (;;) {
+    try {
+      return await call();
+    } catch (error) {
+      if (!(error instanceof GatehouseApiError && error.code === "RATE_LIMIT_EXCEEDED")) throw error;
+      await sleep((error.retryAfter ?? 1) * 1000);
+    }
+  }
+}
+
+async function reconcile({ admin }: Gatehouse): Promise<{ repaired: Repair[] }> {
+  const repaired: Repair[] = [];
+  let calls = 0;
+  const status = (): string => `Reconciling: ${count(calls, "page")} read, ${count(repaired.length, "repair")}`;
+  try {
+    await withProgress(status, async () => {
+      for (let cursor: string | undefined; calls === 0 || cursor; calls++) {
+        const page = await outlastingLimit(() => admin.reconcile({ cursor }));
+        repaired.push(...page.repaired);
+        cursor = page.nextCursor;
+      }
+    });
+  } catch (error) {
+    // The next run will find these repaired, and so will not name them.
+    for (const { action, id } of repaired) console.error(plain(`Done before the failure: ${action} ${id}`));
+    throw error;
+  }
+  return { repaired };
+}
+
+export const RECONCILE_COMMANDS: Commands = {
+  reconcile: action({
+    about: "After restoring the database, end again what the restore revived. Expires open consent requests",
+    key: "adminKey",
+    flags: {},
+    call: reconcile,
+    show: ({ repaired }) =>
+      repaired.length > 0
+        ? `${table(repaired, ["action", "id"])}\n\nReconciled, with ${count(repaired.length, "repair")}.`
+        : "Reconciled. Nothing needed repair.",
+  }),
+};
