@@ -1,12 +1,13 @@
-// Nonces and limits while their shard is crowded, and isolates reach it through gatherers.
+// Objects that have too much to do or to store: gatherers in front of a crowded shard, and the bounds on storage.
 import { randomUUID } from "node:crypto";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { signRequest } from "../../client/signing.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { shardOf } from "../../workers/objects/shards.ts";
+import { bodyOf } from "../support/api.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { send } from "../support/http.ts";
-import { expectRefusal, SOON, times } from "../support/protected.ts";
+import { expectRefusal, ROUTES, SOON, times } from "../support/protected.ts";
 import { echo, startServer } from "../support/servers.ts";
 import { newDidKey, signedHeaders } from "../support/signers.ts";
 
@@ -21,6 +22,11 @@ const PROBE = `
     [seen, faults] = [{ owner: 0, gatherers: [] }, next];
     ROOMY_BYTES = next.roomyBytes ?? 2e9;
     return before;
+  };
+  object.rowsWrittenFor = function (all) {
+    const [{ sql }, cursors] = [this.ctx.storage, []];
+    spendAll({ exec: (...args) => cursors[cursors.push(sql.exec(...args)) - 1] }, all);
+    return cursors.reduce((sum, { rowsWritten }) => sum + rowsWritten, 0);
   };
   object.restart = function () { this.ctx.abort(); };
   object.query = function (query) { return JSON.stringify(this.ctx.storage.sql.exec(query).toArray()); };
@@ -219,6 +225,10 @@ describe("the store of nonces", () => {
     expect(await query("old", "SELECT name FROM sqlite_master WHERE name = 'spent_expiry'")).toEqual([]);
   });
 
+  test("writes one row for a nonce", async () => {
+    expect(await objectNamed("billed").rowsWrittenFor(nonces(100, 600_000))).toBe(100);
+  });
+
   test("sweeps out what has expired, and nothing else", async () => {
     const live = nonces(100, 600_000);
     await spend("swept", live);
@@ -250,4 +260,19 @@ describe("the store of nonces", () => {
     await probe();
     expect((await extra()).status).toBe(200);
   });
+});
+
+test("summaries that a full ledger turns away are counted as lost, and it still revokes", async () => {
+  const script = (bundle) => `${bundle}\nMAX_BACKLOG_BYTES = 0;`;
+  const full = await startGatehouse({ upstream: origin.url, routes: ROUTES }, { script });
+  onTestFinished(() => full.stop());
+  const { grantToken: token, grantId } = await full.api.newGrant();
+  const lossesAfterACall = async () => {
+    bodyOf(await full.send("/calendar/events", { token }), 200);
+    await full.runSchedule();
+    return (await full.admin.get("/admin/traffic")).json.losses;
+  };
+  await expect.poll(lossesAfterACall, { ...SOON, interval: 1 }).toMatchObject([{ kind: "audit" }]);
+  expect(await full.api.auditEntries("?action=gateway.calls")).toEqual([]);
+  bodyOf(await full.api.delete(`/v1/grants/${grantId}`), 204);
 });

@@ -14,6 +14,8 @@ const REPEAT_WINDOW_MS = 7_200_000;
 /** In characters: of a stored row (whose limit is 2 MB), and of what one alarm holds in memory. */
 const ROW_LENGTH = 400_000;
 const MERGE_LENGTH = 8_000_000;
+/** Summaries pile up while D1 is down or full. They must leave room for revocations, so isolates then count them as lost. */
+const MAX_BACKLOG_BYTES = 1e9;
 
 export const TALLY_TABLES = `
   CREATE TABLE IF NOT EXISTS seen_batches (id TEXT PRIMARY KEY) WITHOUT ROWID;
@@ -34,8 +36,11 @@ function append(sql: SqlStorage, table: "inbox" | "unchained", items: readonly o
 
 export async function acceptTally(book: Book, batchId: string, summaries: Summary[]): Promise<void> {
   const { sql } = book.storage;
-  if (sql.exec("INSERT OR IGNORE INTO seen_batches VALUES (?)", batchId).rowsWritten > 0)
+  if (sql.exec("SELECT 1 FROM seen_batches WHERE id = ?", batchId).toArray().length === 0) {
+    if (sql.databaseSize > MAX_BACKLOG_BYTES) throw new Error("too many summaries are waiting for this account");
+    sql.exec("INSERT INTO seen_batches VALUES (?)", batchId);
     append(sql, "inbox", summaries);
+  }
   await book.wakeWithin(MERGE_WINDOW_MS);
 }
 
@@ -43,13 +48,14 @@ export async function acceptTally(book: Book, batchId: string, summaries: Summar
 function mergeInbox(sql: SqlStorage): Summary[] {
   const merged = new Map<string, Summary>();
   let [lastSeq, length] = [0, 0];
-  for (const { seq, json } of sql.exec<Row>("SELECT seq, json FROM inbox ORDER BY seq")) {
-    if (length > MERGE_LENGTH) continue;
-    for (const summary of JSON.parse(json) as Summary[]) {
+  while (length <= MERGE_LENGTH) {
+    const [row] = sql.exec<Row>("SELECT seq, json FROM inbox WHERE seq > ? ORDER BY seq LIMIT 1", lastSeq).toArray();
+    if (!row) break;
+    for (const summary of JSON.parse(row.json) as Summary[]) {
       merged.set(summaryKey(summary), mergeSummary(merged.get(summaryKey(summary)), summary));
     }
-    lastSeq = seq;
-    length += json.length;
+    lastSeq = row.seq;
+    length += row.json.length;
   }
   sql.exec("DELETE FROM inbox WHERE seq <= ?", lastSeq);
   const summaries = [...merged.values()];
