@@ -263,7 +263,7 @@ describe("the store of nonces", () => {
 });
 
 test("summaries that a full ledger turns away are counted as lost, and it still revokes", async () => {
-  const script = (bundle) => `${bundle}\nMAX_BACKLOG_BYTES = 0;`;
+  const script = (bundle) => `${bundle}\nMAX_BACKLOG_BYTES = 0; MAX_UNSENT = 0;`;
   const full = await startGatehouse({ upstream: origin.url, routes: ROUTES }, { script });
   onTestFinished(() => full.stop());
   const { grantToken: token, grantId } = await full.api.newGrant();
