@@ -143,7 +143,7 @@ function* callsAreCounted(history, { entries, lostCalls }) {
   if (sum(short, ({ by }) => by) > lostCalls) yield* short.map(({ what, ops }) => owed(6, what, ...ops));
 }
 
-function* budgetsAddUp(history, { budgets }) {
+function* budgetsAddUp(history, { budgets, confessed }) {
   const charges = groupsOf(history, ({ charge }) => charge);
   const paid = history.filter((op) => op.charge && passed(op));
   for (const { grantId, initial, remaining, transactions, isCertain } of budgets) {
@@ -155,6 +155,9 @@ function* budgetsAddUp(history, { budgets }) {
       const tries = charges.get(charge) ?? [];
       if (rows.length > 1 || tries.every(refused) || rows[0].amount !== tries[0].amount)
         yield broken("budgets", `${grantId} paid ${rows.map(({ amount }) => amount)} for ${charge}`, ...tries);
+      // The gateway takes back the debit of a call that it refuses, or logs that it could not.
+      else if (atGateway(tries[0]) && !passed(tries[0]) && !confessed.has(rows[0].id))
+        yield owed("budgets", `${grantId} paid for ${charge}, which was refused`, ...tries);
     }
     // An allocation that failed may have landed after some of the debits.
     for (const op of paid.filter(({ needs, charge }) => isCertain && needs.includes(grantId) && !taken.has(charge)))
@@ -179,7 +182,7 @@ export function judgeSoFar(history) {
   return [revokedMeansRevoked, onceMeansOnce, closedOnFailure].flatMap((rule) => [...rule(history)]);
 }
 
-/** `stored` is what the API shows at the end: `{ entries, verdict, lostCalls, budgets }`. */
+/** `stored` is what the API and the log show at the end: `{ entries, verdict, lostCalls, budgets, confessed }`. */
 export function judge(history, stored) {
   const rules = [noHiddenWinner, eventsAreChained, callsAreCounted, budgetsAddUp, recovers];
   return [...judgeSoFar(history), ...rules.flatMap((rule) => [...rule(history, stored)])];

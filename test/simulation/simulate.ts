@@ -104,7 +104,7 @@ async function run(gatehouse, history, options) {
     const stored = await readStored(gatehouse, history);
     return { ...result, stored, violations: judge(history, stored) };
   };
-  // An alarm may still owe the end of a revocation, and an instance its count of losses.
+  // An alarm may still owe the end of a revocation, and an instance a refund or its count of losses.
   return until(judgeStored, ({ violations }) => !violations.some(({ mayHeal }) => mayHeal), 1000);
 }
 

@@ -13,7 +13,7 @@ async function transactionsOf(api, grantId) {
   const all = [];
   for (let page = 1; ; page++) {
     const { transactions } = bodyOf(await api.get(`/v1/budget/transactions/${grantId}?page=${page}&pageSize=200`), 200);
-    all.push(...transactions.map(({ description, amount }) => ({ description, amount: Number(amount) })));
+    all.push(...transactions.map(({ id, description, amount }) => ({ id, description, amount: Number(amount) })));
     if (transactions.length < 200) return all;
   }
 }
@@ -31,12 +31,13 @@ async function budgetsOf(api, history) {
   return budgets;
 }
 
-export async function readStored({ api, admin }, history) {
+export async function readStored({ api, admin, logs }, history) {
   const { losses } = bodyOf(await admin.get("/admin/health"), 200);
   return {
     entries: await api.auditEntries(),
     verdict: await verify(api),
     lostCalls: losses.find(({ kind }) => kind === "audit")?.count ?? 0,
+    confessed: new Set(logs.flatMap((line) => /could not take back (\w+)/.exec(line)?.[1] ?? [])),
     budgets: await budgetsOf(api, history),
   };
 }

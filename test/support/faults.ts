@@ -6,6 +6,7 @@ import { send } from "./http.ts";
 export const STORES = ["DB", "COPIES", "REVOCATIONS", "LEDGER", "TURNSTILE"];
 
 const WRAPPER = `
+import { waitUntil as keepLateWriteAlive } from "cloudflare:workers";
 import faultyConfig from "gatehouse:config";
 
 function wrapWithFaults(worker) {
@@ -28,6 +29,11 @@ function wrapWithFaults(worker) {
   const watched = (name, real) => new Proxy({}, {
     get: (_, method) => (...args) => {
       calls[name]++;
+      if (method === "batch" && faults.lateBatchMs) {
+        keepLateWriteAlive(scheduler.wait(faults.lateBatchMs).then(() => real.batch(...args)));
+        faults.lateBatchMs = 0;
+        return Promise.reject(new Error("the connection was lost"));
+      }
       const hangs = faults.hung?.includes(name);
       return (hangs || faults.down?.includes(name) ? broken(name, hangs) : real)[method](...args);
     },
@@ -75,7 +81,7 @@ export function withRandomFaults(bundle) {
 
 /**
  * Replaces the faults of the instance at `url`. Stores in `down` fail at once and those in `hung` after 20 s.
- * `clockAheadMs` stands for time gone by.
+ * `clockAheadMs` stands for time gone by. With `lateBatchMs`, D1's next batch fails at once and commits that much later.
  * `unset` removes secrets or configuration keys for good, and must come before the instance's first request.
  * Under `withRandomFaults` there is only `random: { seed, longestMs }`. Leaving it out waits for delays to end.
  */

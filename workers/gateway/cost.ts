@@ -10,6 +10,8 @@ import { logFault } from "../lib/faults.ts";
 import type { Exchange } from "./exchange.ts";
 
 const DEBIT_TIMEOUT_MS = 5000;
+/** Well inside the 30 s that `waitUntil` lasts. */
+const CANCEL_AGAIN_MS = 10_000;
 
 /** Debits the verdict's cost, or turns it into a refusal. The caller owes `exchange.settle` the last word. */
 export async function charge(exchange: Exchange, caller: Caller, verdict: Verdict): Promise<Verdict> {
@@ -29,6 +31,8 @@ export async function charge(exchange: Exchange, caller: Caller, verdict: Verdic
   });
   const cancel = (): Promise<void> =>
     cancelDebit(env, debit).catch((error: unknown) => logFault(`could not take back ${debit.id}`, error));
+  // A write whose connection was lost may still be in D1's queue, behind the first attempt to take it back.
+  const cancelTwice = (): Promise<unknown> => Promise.all([cancel(), scheduler.wait(CANCEL_AGAIN_MS).then(cancel)]);
 
   const applying = applyDebit(env, debit);
   let postings: Posting[];
@@ -37,7 +41,7 @@ export async function charge(exchange: Exchange, caller: Caller, verdict: Verdic
   } catch (error) {
     logFault("could not debit a budget", error);
     // A write that is late, or whose answer was lost, may still have committed.
-    waitUntil(applying.then(cancel, cancel));
+    waitUntil(applying.then(cancel, cancelTwice));
     return refuse({ code: "SERVICE_UNAVAILABLE", message: "The budget cannot be debited now. Try again." });
   }
   if (postings.length === 0) {
