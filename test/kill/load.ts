@@ -5,7 +5,7 @@ import { send } from "../support/http.ts";
 import { expectRefusal } from "../support/protected.ts";
 import { signedHeaders } from "../support/signers.ts";
 
-export const SCOPES = ["calendar:read"];
+const SCOPES = ["calendar:read"];
 export const BUDGET = 1_000_000;
 export const ROUTES = [
   { path: "/calendar", requiredScopes: SCOPES },
