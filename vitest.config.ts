@@ -13,6 +13,7 @@ const SLOW = [
   ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
   ...["input-limits/fetched", "input-limits/files", "input-limits/requests"],
+  ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/site-files"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 const patience = { testTimeout: 60_000, hookTimeout: 60_000 };
