@@ -16,7 +16,7 @@ export const MUTATIONS = {
   /** A strict call is forwarded although it could not be recorded. */
   "strict-audit": { promise: 6, find: /(?<=logFault\("could not audit a call",\w+\);)/g, put: "return arguments[2];" },
   /** A batch of summaries that is sent again is counted again. */
-  "repeated-tally": { promise: 6, find: /INSERT OR IGNORE(?= INTO seen_batches)/g, put: "INSERT OR REPLACE" },
+  "repeated-tally": { promise: 6, find: /INSERT INTO seen_batches VALUES/g, put: "SELECT" },
 };
 
 export function mutate(bundle, name) {

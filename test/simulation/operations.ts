@@ -14,7 +14,6 @@ export const ROUTES = [
   { path: "/paid/**", requiredScopes: scopes, cost: COST },
   { path: "/forbidden/**", requiredScopes: ["write"] },
   { path: "/signed/**", require: "signature" },
-  // A nonce that is spent along with a limit takes another way to its object.
   { path: "/limited/**", require: "signature", limits: { rpm: 1_000_000 } },
   { path: "/**", public: true },
 ];
