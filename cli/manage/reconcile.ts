@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { GatehouseApiError } from "../../client/errors.ts";
 import type { Gatehouse, Reply } from "../../client/index.ts";
 import type { Commands } from "../command.ts";
 import { count, plain, withProgress } from "../terminal.ts";
@@ -9,6 +8,7 @@ type Repair = Reply<"POST /admin/reconcile">["repaired"][number];
 
 /** A large database takes more calls than a minute allows, and starting again would only meet the limit again. */
 async function outlastingLimit<T>(call: () => Promise<T>): Promise<T> {
+  const { GatehouseApiError } = await import("../../client/errors.ts");
   for (;;) {
     try {
       return await call();
