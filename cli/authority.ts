@@ -1,7 +1,9 @@
 // Which authority a command calls, with which key, and what to do when that fails.
+
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Gatehouse, GatehouseApiError, GatehouseNetworkError } from "../client/index.ts";
+import { isLoopbackName } from "../shared/loopback.ts";
 import { loadConfigWithoutSecrets } from "./config-file.ts";
 import { CommandError, EXIT } from "./errors.ts";
 import { typedPath } from "./paths.ts";
@@ -20,7 +22,7 @@ const VARIABLES = { apiKey: "GATEHOUSE_API_KEY", adminKey: "GATEHOUSE_ADMIN_KEY"
 const NAME_IT = "Pass --authority URL or set GATEHOUSE_AUTHORITY_URL, such as https://www.example.com/_gatehouse";
 
 export function isLoopback(url: string): boolean {
-  return /^(?:127\.[\d.]+|\[::1\]|(?:.+\.)?localhost)$/.test(new URL(url).hostname);
+  return isLoopbackName(new URL(url).hostname);
 }
 
 /** By the headers that it sets on every answer. */

@@ -1,17 +1,18 @@
 // What the gateway would make of a request that is only described: its caller, its verdict and the rule behind it.
-import { CONNECT_PATH, DISCOVERY_PATH } from "./agentpi/discovery.ts";
+
 import type { Caller, Crawler } from "./caller.ts";
 import type { Config } from "./config/schema.ts";
 import { classifyUserAgent } from "./crawlers/classify.ts";
 import type { CrawlerPolicy, RemoteConfig } from "./crawlers/policy.ts";
 import { compilePolicy, decide } from "./decide.ts";
 import type { Grant } from "./grants/claims.ts";
+import { layoutOf, mayAskForMetadata, partFor } from "./layout.ts";
 import { LIMIT_NAMES } from "./limits.ts";
 import { metadataAt } from "./oauth/metadata.ts";
 import { REFUSAL_STATUS, type Refusal } from "./refusals.ts";
 import { needsGrant } from "./routes/table.ts";
 import { outcomeOf, type Verdict } from "./verdict.ts";
-import { describeVisit, type Visit } from "./visit.ts";
+import { describeVisit, splitUrl } from "./visit.ts";
 
 /** What came of a bearer token, which takes I/O to find out. A revoked one has both fields. */
 export interface Bearer {
@@ -50,17 +51,18 @@ export interface Explanation {
 const NO_HEADERS = new Headers();
 
 /** The part of the configuration whose endpoints the Worker's entry sends this request to, instead of the gateway. */
-function ownEndpoint(config: Config): (visit: Visit) => string | undefined {
-  const { authority, publicUrl, agentpi, routes } = config;
-  const own = URL.parse(authority.url ?? "");
-  const base = (own ?? URL.parse(publicUrl ?? ""))?.pathname.replace(/\/$/, "") ?? "";
-  const prefix = own ? `${base}/` : `${base}/_gatehouse/`;
-  const oauth = routes.findIndex((route) => route.oauth);
-  return ({ method, origin, pathname }) => {
-    if (agentpi && [DISCOVERY_PATH, CONNECT_PATH].includes(pathname)) return "agentpi";
-    const mayBeMetadata = oauth !== -1 && ["GET", "HEAD", "OPTIONS"].includes(method);
-    if (mayBeMetadata && metadataAt(config, origin, `https://host${prefix}`, pathname)) return `routes[${oauth}].oauth`;
-    return (!own || origin.endsWith(`//${own.host}`)) && `${pathname}/`.startsWith(prefix) ? "authority" : undefined;
+function ownEndpoint(config: Config): (question: Question) => string | undefined {
+  const layout = layoutOf(config);
+  // A file without `publicUrl` gets one from `serve`.
+  const issuer = layout.authority.url ?? `https://site.invalid${layout.authority.path}`;
+  const oauthRule = `routes[${config.routes.findIndex((route) => route.oauth)}].oauth`;
+  return (question) => {
+    const part = partFor(layout, question.url);
+    if (part !== "console" && mayAskForMetadata(layout, question)) {
+      const { origin, pathname } = splitUrl(question.url);
+      if (metadataAt(config, origin, issuer, pathname)) return oauthRule;
+    }
+    return part === "gateway" ? undefined : part;
   };
 }
 
@@ -85,7 +87,7 @@ export function explainer(config: Config, matcher?: CrawlerPolicy["matcher"]): (
     const { method, url, userAgent, tools, headers = NO_HEADERS } = question;
     // Set apart from the headers, which refuse some of what a log may hold.
     const visit = { ...describeVisit(policy.routes, { method, url, headers }), userAgent, tools };
-    const own = ownRule(visit);
+    const own = ownRule(question);
     if (own) return { caller: callerOf(question), outcome: "gatehouse", rule: own, wantsGrant: false };
 
     const wantsGrant = visit.route.access === "protected" && !visit.preflight && visit.route.routes.some(needsGrant);

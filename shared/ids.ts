@@ -14,6 +14,9 @@ export function newUnguessableId(prefix: string): string {
   return `${prefix}_${ulid()}`;
 }
 
+/** The least that is accepted of a secret that the operator chose. */
+export const MIN_SECRET_LENGTH = 32;
+
 /** 256 random bits, as 43 URL-safe characters. */
 export function newSecret(prefix = ""): string {
   return prefix + base64urlnopad.encode(crypto.getRandomValues(new Uint8Array(32)));

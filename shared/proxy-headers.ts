@@ -5,15 +5,22 @@ import { type Caller, isProven } from "./caller.ts";
 /** RFC 9110 §7.6.1, with `Host` and `Expect`, which belong to the connection as much. */
 const HOP_BY_HOP =
   /^(?:connection|keep-alive|proxy-(?:authorization|connection)|te|trailer|transfer-encoding|host|expect)$/;
-/** Ours, and those with which frameworks let a proxy restate the URL or the user. */
-const TRUSTED =
-  /^(?:x-grantex-|x-gatehouse-|x-forwarded-(?!for$)|x-(?:original|rewrite)-ur[li]$|x-middleware-subrequest$|forwarded$)/;
+const OURS = /^x-(?:grantex|gatehouse)-/;
+/** Those with which frameworks let a proxy restate the URL or the user. */
+const TRUSTED = /^(?:x-forwarded-(?!for$)|x-(?:original|rewrite)-ur[li]$|x-middleware-subrequest$|forwarded$)/;
 const METHOD_OVERRIDE = /^x-(?:http-)?method(?:-override)?$/;
 const OWN_COOKIE = /^\s*(?:__Host-|__Secure-)?gatehouse_/;
 
 /** CGI and its heirs read `X_Grantex_Agent` and `X.Grantex.Agent` as `X-Grantex-Agent`. */
 export function foldHeaderName(name: string): string {
   return name.toLowerCase().replace(/[^a-z0-9-]/g, "-");
+}
+
+/** Whether the gateway or the runtime decides this header of a forwarded request, so that the configuration cannot. */
+export function isSetByGateway(name: string): boolean {
+  // Many servers read "_" in a header's name as "-".
+  const read = name.toLowerCase().replaceAll("_", "-");
+  return HOP_BY_HOP.test(read) || OURS.test(read) || ["content-length", "upgrade", "proxy-authenticate"].includes(read);
 }
 
 type HeaderName = { folded: string; dropped: boolean; overridesMethod: boolean };
@@ -26,7 +33,7 @@ function readHeaderName(name: string): HeaderName {
   const folded = foldHeaderName(name);
   const read = {
     folded,
-    dropped: HOP_BY_HOP.test(name) || TRUSTED.test(folded),
+    dropped: HOP_BY_HOP.test(name) || OURS.test(folded) || TRUSTED.test(folded),
     overridesMethod: METHOD_OVERRIDE.test(folded),
   };
   if (name.length <= 64) knownNames.set(name, read);

@@ -13,7 +13,7 @@ export function serveMetadata(
   { method, url }: Request,
   { config, authority, publicOrigin }: Site,
 ): Response | undefined {
-  if (!authority.url || !["GET", "HEAD", "OPTIONS"].includes(method)) return undefined;
+  if (!authority.url) return undefined;
   const document = metadataAt(
     config,
     publicOrigin ?? new URL(authority.url).origin,

@@ -2,14 +2,13 @@ import type { Config } from "../shared/config/schema.ts";
 import { fillSecrets } from "../shared/config/secrets.ts";
 import { compilePolicy, type Policy } from "../shared/decide.ts";
 import type { Hooks } from "../shared/hooks.ts";
+import { type Layout, layoutOf } from "../shared/layout.ts";
 import { foldHeaderName } from "../shared/proxy-headers.ts";
 import type { Env } from "./env.ts";
 import { logFault } from "./lib/faults.ts";
 
-const AUTHORITY_PATH = "/_gatehouse";
-
 /** The configuration in force, and all that can be worked out from it once per isolate. */
-export interface Site {
+export interface Site extends Layout {
   config: Config;
   /** The same with its references unfilled, which is the one to show. */
   written: Config;
@@ -23,24 +22,6 @@ export interface Site {
   /** Folded names of `upstreamHeaders`, which no caller may send. */
   reservedHeaders: ReadonlySet<string>;
   publicOrigin?: string;
-  hasOAuth: boolean;
-  /** Without `url` the authority cannot name itself. With `host`, it answers only there. */
-  authority: { url?: string; host?: string; path: string };
-  /** Set if the console has a host to itself. */
-  consoleHost?: string;
-}
-
-function locateAuthority({ authority, publicUrl }: Config): Site["authority"] {
-  const own = URL.parse(authority.url ?? "");
-  const url = own ?? URL.parse(`${publicUrl?.replace(/\/$/, "")}${AUTHORITY_PATH}`);
-  if (!url) return { path: AUTHORITY_PATH };
-  const path = url.pathname.replace(/\/$/, "");
-  return { url: url.origin + path, host: own?.host, path };
-}
-
-function consoleHostOf({ console, authority, publicUrl }: Config): string | undefined {
-  const [own, ...others] = [console.url, authority.url, publicUrl].map((url) => URL.parse(url ?? "")?.host);
-  return others.includes(own) ? undefined : own;
 }
 
 /** A matcher that throws matches nobody, so that people still get their pages. */
@@ -68,9 +49,7 @@ export function buildSite(written: Config, hooks: Hooks, secrets: object): Site 
     upstreamBase: upstream && upstream.origin + upstream.pathname.replace(/\/$/, ""),
     reservedHeaders: new Set(Object.keys(config.upstreamHeaders).map(foldHeaderName)),
     publicOrigin: URL.parse(config.publicUrl ?? "")?.origin,
-    hasOAuth: config.routes.some(({ oauth }) => oauth),
-    authority: locateAuthority(config),
-    consoleHost: consoleHostOf(config),
+    ...layoutOf(config),
   };
 }
 

@@ -1,3 +1,4 @@
+import { AUTHORITY_PATH } from "../../shared/layout.ts";
 import { loadConfigFile } from "../config-file.ts";
 import { CommandError, EXIT } from "../errors.ts";
 import { typedDirectory } from "../paths.ts";
@@ -130,7 +131,7 @@ export async function deploy(flags: DeployFlags): Promise<void> {
     throw error;
   });
   const url = config.publicUrl;
-  const authorityUrl = config.authority.url ?? (url && `${url}/_gatehouse`);
+  const authorityUrl = config.authority.url ?? (url && url + AUTHORITY_PATH);
   if (flags.json) return printJson({ deployed: true, url, authorityUrl, ...keysOf(made), warnings });
   console.log(`Deployed.${showKeys(made)}
 

@@ -2,11 +2,9 @@
 import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { newSecret } from "../../shared/ids.ts";
+import { MIN_SECRET_LENGTH, newSecret } from "../../shared/ids.ts";
 import { CommandError, EXIT } from "../errors.ts";
 import type { Outcome, Wrangler } from "./wrangler.ts";
-
-const MIN_SECRET_LENGTH = 32;
 
 export type Secrets = Record<string, string>;
 

@@ -1,5 +1,6 @@
 import { Gatehouse } from "../../client/index.ts";
 import type { Config } from "../../shared/config/schema.ts";
+import { AUTHORITY_PATH } from "../../shared/layout.ts";
 import { type AuthorityFlags, findKey, isLoopback, namedAuthority, readUrl } from "../authority.ts";
 import { ConfigError, loadConfigWithoutSecrets } from "../config-file.ts";
 import { EXIT } from "../errors.ts";
@@ -27,9 +28,9 @@ async function configFor(site: string, given: string | undefined): Promise<Confi
 
 function authorityOf(url: string, config: Config | undefined, { authority }: Options): string {
   if (authority) return readUrl(authority, "--authority");
-  if (url.endsWith("/_gatehouse")) return url;
+  if (url.endsWith(AUTHORITY_PATH)) return url;
   const { origin, port } = new URL(url);
-  if (!config?.authority.url) return `${origin}/_gatehouse`;
+  if (!config?.authority.url) return origin + AUTHORITY_PATH;
   return isLoopback(url)
     ? atAddress({ config, secrets: {} }, "127.0.0.1", Number(port || 80)).authorityUrl
     : readUrl(config.authority.url, "authority.url");

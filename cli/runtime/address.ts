@@ -1,6 +1,8 @@
 // Where a local Gatehouse listens, and what it calls itself.
+
 import type { Config } from "../../shared/config/schema.ts";
 import { fillSecrets } from "../../shared/config/secrets.ts";
+import { AUTHORITY_PATH } from "../../shared/layout.ts";
 
 const EVERY_ADDRESS: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
 
@@ -34,7 +36,7 @@ export function atAddress(
   const url = `http://${reachable.includes(":") ? `[${reachable}]` : reachable}:${port}`;
   if (!isLoopback(host)) {
     const publicUrl = config.publicUrl ?? url;
-    const authorityUrl = fillSecrets(config.authority.url ?? `${publicUrl}/_gatehouse`, secrets).filled;
+    const authorityUrl = fillSecrets(config.authority.url ?? publicUrl + AUTHORITY_PATH, secrets).filled;
     return { config: { ...config, publicUrl }, url, authorityUrl };
   }
   const named = URL.parse(config.authority.url ?? "");
@@ -43,6 +45,6 @@ export function atAddress(
   return {
     config: { ...config, publicUrl: url, authority: { ...config.authority, url: ownUrl } },
     url,
-    authorityUrl: ownUrl ?? `${url}/_gatehouse`,
+    authorityUrl: ownUrl ?? url + AUTHORITY_PATH,
   };
 }

@@ -1,16 +1,16 @@
 // What no single value shows: keys that contradict each other, and settings that are allowed but unwise.
+
 import { agentpiProblems } from "../agentpi/problems.ts";
 import { crawlerProblems } from "../crawlers/problems.ts";
 import { verificationProblems } from "../crawlers/verification-problems.ts";
+import { isLoopbackName } from "../loopback.ts";
+import { isSetByGateway } from "../proxy-headers.ts";
 import { needsGrant } from "../routes/table.ts";
 import type { Finding, KeyPath } from "./problems.ts";
 import type { Config } from "./schema.ts";
 import { hasSecretReference } from "./secrets.ts";
 import { findShadowed } from "./shadowed.ts";
 import { signInProblems } from "./sign-in.ts";
-
-const RESERVED_HEADER =
-  /^(?:host|connection|keep-alive|proxy-(?:authenticate|authorization|connection)|te|trailer|transfer-encoding|upgrade|content-length|expect|x-(?:grantex|gatehouse)-.*)$/i;
 
 /** To check a new section, add its function here. */
 const CHECKS: readonly ((config: Config) => Iterable<Finding>)[] = [
@@ -116,8 +116,7 @@ function* oauthRoutes({ routes, authority }: Config): Iterable<Finding> {
 
 function* upstream(config: Config): Iterable<Finding> {
   for (const name of Object.keys(config.upstreamHeaders)) {
-    // Many servers read "_" in a header's name as "-".
-    if (!RESERVED_HEADER.test(name.replaceAll("_", "-"))) continue;
+    if (!isSetByGateway(name)) continue;
     const suggestion = /^host$/i.test(name) ? "Remove it: the host comes from upstream." : "Remove or rename it.";
     yield error(
       ["upstreamHeaders", name],
@@ -164,7 +163,7 @@ function* outsideServer(config: Config): Iterable<Finding> {
     const message = "jwksUri does not end in /.well-known/jwks.json, so the issuer is taken to be its origin";
     yield warning(at, message, 'Set "issuer" to the "iss" of its tokens.');
   }
-  if (protocol === "http:" && !/^(?:127(?:\.\d+){3}|\[::1\]|(?:.+\.)?localhost)$/.test(hostname)) {
+  if (protocol === "http:" && !isLoopbackName(hostname)) {
     yield warning(at, "jwksUri is plain http, so anyone on the network path can swap the keys", "Use https.");
   }
 }

@@ -1,5 +1,7 @@
 // How the authority learns who a visitor is.
+
 import { z } from "zod";
+import { isLoopbackName } from "../loopback.ts";
 import { httpUrl, listOf, literal, scope, text } from "./fields.ts";
 import type { Finding } from "./problems.ts";
 
@@ -56,7 +58,7 @@ export function* signInProblems({ publicUrl, authority }: Checked): Iterable<Fin
     );
   }
   const issuer = URL.parse(oidc?.issuer ?? "");
-  if (issuer?.protocol === "http:" && !/^(?:127(?:\.\d+){3}|\[::1\]|(?:.+\.)?localhost)$/.test(issuer.hostname)) {
+  if (issuer?.protocol === "http:" && !isLoopbackName(issuer.hostname)) {
     const message = "the issuer is plain http, so anyone on the network path can sign in as anyone";
     yield warning(["oidc", "issuer"], message, "Use https.");
   }

@@ -1,8 +1,10 @@
+import { isLoopbackName } from "../loopback.ts";
+
 /** Schemes that a browser acts on itself, and that so belong to no app. */
 const BROWSERS_OWN = /^(?:javascript|vbscript|data|blob|file|filesystem|about|view-source|intent|s?ftps?|wss?):$/;
 
 export function isLoopback({ protocol, hostname }: URL): boolean {
-  return protocol === "http:" && /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\])$/.test(hostname);
+  return protocol === "http:" && isLoopbackName(hostname);
 }
 
 /** RFC 8252 §7: HTTPS, HTTP on loopback, or a native app's own scheme. Real apps use bare ones, such as `cursor:`. */

@@ -186,6 +186,13 @@ describe("explain", () => {
     expect((await told("/.well-known/oauth-other")).outcome).toBe("ROUTE_NOT_FOUND");
   });
 
+  test("the console's host is not the site", async () => {
+    const file = saved("console.yaml", { console: { url: "https://console.example.com" } });
+    const told = (url) => answer("explain", url, "-c", file);
+    expect(await told("https://console.example.com/page")).toMatchObject({ outcome: "gatehouse", rule: "console" });
+    expect((await told("https://www.example.com/console.example.com")).outcome).toBe("allow");
+  });
+
   test("a line that also holds a secret is not quoted", async () => {
     const flow = saved("flow.yaml", { upstreamHeaders: { "X-A": "hunter2" }, routes: [{ path: "/**", public: true }] });
     const { stdout } = await gatehouse("explain", "/", "-c", flow);

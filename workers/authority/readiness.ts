@@ -1,8 +1,8 @@
 import journal from "../../migrations/meta/_journal.json";
+import { MIN_SECRET_LENGTH } from "../../shared/ids.ts";
 import type { Env } from "../env.ts";
 import { logFault, rootMessage } from "../lib/faults.ts";
 import { siteOf } from "../site.ts";
-import { MIN_SECRET_LENGTH } from "./api/credentials.ts";
 
 let migrated = false;
 

@@ -1,13 +1,13 @@
 // The kinds of credential that an endpoint can ask for.
+
 import { eq } from "drizzle-orm";
 import { bearerToken } from "../../../shared/grants/verify.ts";
 import { sha256Hex } from "../../../shared/hash.ts";
+import { MIN_SECRET_LENGTH } from "../../../shared/ids.ts";
 import { type Account, accounts } from "../../db/schema/accounts.ts";
 import type { Env } from "../../env.ts";
 import type { Context } from "./context.ts";
 import { ApiError } from "./errors.ts";
-
-export const MIN_SECRET_LENGTH = 32;
 
 export interface Credential<Holder> {
   /** Absent where none is needed. */

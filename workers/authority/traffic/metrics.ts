@@ -1,9 +1,11 @@
 // Counters in Prometheus's text format. Every label's values come from a fixed table, never from a caller.
+
 import { sha256Hex } from "../../../shared/hash.ts";
+import { MIN_SECRET_LENGTH } from "../../../shared/ids.ts";
 import type { Facet } from "../../../shared/traffic/tallies.ts";
 import { losses } from "../../db/schema/traffic.ts";
 import { readTotals } from "../../traffic/history.ts";
-import { type Credential, isAdminKey, MIN_SECRET_LENGTH, operator, requireBearer } from "../api/credentials.ts";
+import { type Credential, isAdminKey, operator, requireBearer } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 

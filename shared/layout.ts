@@ -1,0 +1,58 @@
+// Which addresses are Gatehouse's own. The Worker's entry sends requests by this, and `explain` tells of them by it.
+import { CONNECT_PATH, DISCOVERY_PATH } from "./agentpi/discovery.ts";
+import type { Config } from "./config/schema.ts";
+import { splitUrl } from "./visit.ts";
+
+export const AUTHORITY_PATH = "/_gatehouse";
+
+export interface Layout {
+  /** Without `url` the authority cannot name itself. With `host`, it answers only there. */
+  authority: { url?: string; host?: string; path: string };
+  /** Set if the console has a host to itself. */
+  consoleHost?: string;
+  hasTool: boolean;
+  hasOAuth: boolean;
+}
+
+export type Part = "console" | "agentpi" | "authority" | "gateway";
+
+function locateAuthority({ authority, publicUrl }: Config): Layout["authority"] {
+  const own = URL.parse(authority.url ?? "");
+  const url = own ?? URL.parse(`${publicUrl?.replace(/\/$/, "")}${AUTHORITY_PATH}`);
+  if (!url) return { path: AUTHORITY_PATH };
+  const path = url.pathname.replace(/\/$/, "");
+  return { url: url.origin + path, host: own?.host, path };
+}
+
+function consoleHostOf({ console, authority, publicUrl }: Config): string | undefined {
+  const [own, ...others] = [console.url, authority.url, publicUrl].map((url) => URL.parse(url ?? "")?.host);
+  return others.includes(own) ? undefined : own;
+}
+
+export function layoutOf(config: Config): Layout {
+  return {
+    authority: locateAuthority(config),
+    consoleHost: consoleHostOf(config),
+    hasTool: config.agentpi !== undefined,
+    hasOAuth: config.routes.some(({ oauth }) => oauth),
+  };
+}
+
+function isOnHost(url: string, host: string): boolean {
+  return splitUrl(url).origin.endsWith(`//${host}`);
+}
+
+/** Each `includes` spares a page view the splitting of its URL. */
+export function partFor({ authority: { host, path }, consoleHost, hasTool }: Layout, url: string): Part {
+  // None of the site's pages, and so none of its scripts, is served on the console's host.
+  if (consoleHost && url.includes(consoleHost) && isOnHost(url, consoleHost)) return "console";
+  if (hasTool && url.includes("agentpi") && [DISCOVERY_PATH, CONNECT_PATH].includes(splitUrl(url).pathname))
+    return "agentpi";
+  const isUnderPath = url.includes(path) && `${splitUrl(url).pathname}/`.startsWith(`${path}/`);
+  return isUnderPath && (host === undefined || isOnHost(url, host)) ? "authority" : "gateway";
+}
+
+/** If there is an OAuth document at that path, it comes ahead of every part but the console. */
+export function mayAskForMetadata({ hasOAuth }: Layout, request: Pick<Request, "method" | "url">): boolean {
+  return hasOAuth && request.url.includes("/.well-known/oauth-") && ["GET", "HEAD", "OPTIONS"].includes(request.method);
+}
