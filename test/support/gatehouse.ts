@@ -8,6 +8,7 @@ import { claimPort, workerOptions } from "../../cli/runtime/workerd.ts";
 import { parseConfig } from "../../shared/config/parse.ts";
 import { apiClient } from "./api.ts";
 import { send } from "./http.ts";
+import { holdToPlan, isBreach } from "./platform/limits.ts";
 
 /**
  * `config` is YAML or an object. Options:
@@ -16,21 +17,23 @@ import { send } from "./http.ts";
  * - `instances`: how many isolates share the stores; `urls` has each one's address.
  * - `outbound(request)`: answers every fetch that the Worker makes, so that none leaves the machine.
  * - `script(bundle)`: changes the bundle; see faults.ts.
+ * - `plan`: "free" or "paid". A call past that plan's limits fails, and so does `stop()`; see platform/meter.ts.
  */
 export async function startGatehouse(config = {}, options = {}) {
-  const { secrets = {}, instances = 1, outbound, script = (bundle) => bundle } = options;
+  const { secrets = {}, instances = 1, outbound, script = (bundle) => bundle, plan = "free" } = options;
   const parsed = parseConfig(typeof config === "string" ? config : stringify({ port: 0, ...config }), secrets);
   if (!parsed.ok) throw new Error(`The test's configuration is wrong: ${JSON.stringify(parsed.problems)}`);
 
   const dataDir = options.dataDir ?? mkdtempSync(join(tmpdir(), "gatehouse-"));
   const logs = [];
+  const breaches = new Set();
   const urls = [];
   const local = await startLocal({
     config: parsed.config,
     secrets,
     port: options.port ?? 0,
     dataDir,
-    onLog: (_level, message) => logs.push(message),
+    onLog: (_level, message) => (isBreach(message) ? breaches.add(message) : logs.push(message)),
     async workers(spec) {
       const workers = [];
       for (let index = 0; index < instances; index++) {
@@ -39,6 +42,7 @@ export async function startGatehouse(config = {}, options = {}) {
           { ...spec, port, script: script(spec.script) },
           index ? `copy-${index}` : undefined,
         );
+        holdToPlan(worker, plan);
         if (outbound) worker.dev.outboundService = { type: "fetcher", handler: outbound };
         urls.push(`http://127.0.0.1:${port}`);
         workers.push(worker);
@@ -51,6 +55,7 @@ export async function startGatehouse(config = {}, options = {}) {
     ...local,
     urls,
     logs,
+    breaches,
     dataDir,
     db: await local.miniflare.getD1Database("DB"),
     send: (path, request) => send(local.url, path, request),
@@ -68,6 +73,7 @@ export async function startGatehouse(config = {}, options = {}) {
     async stop() {
       await local.stop();
       if (!options.dataDir) rmSync(dataDir, { recursive: true, force: true });
+      if (breaches.size > 0) throw new Error([...breaches].join("\n"));
     },
   };
 }
