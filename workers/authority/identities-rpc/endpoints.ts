@@ -9,12 +9,18 @@ import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { countCall } from "../api/rate-limits.ts";
 import { runMethod } from "./methods.ts";
+import { newReader, type Reader, TooManyLookups } from "./reader.ts";
 
 /** The most that ethers puts in a batch. */
 const MAX_CALLS = 100;
 const MAX_BODY_BYTES = 128 * 1024;
 /** A batch counts against the caller's rate limit once for this many calls. */
 const CALLS_PER_COUNT = 10;
+/** The code is EIP-1474's. */
+const LIMIT_EXCEEDED = {
+  code: -32005,
+  message: "This batch names too many identities that must be looked up on a chain. Send this call in another.",
+};
 
 const id = z.union([z.string(), z.number(), z.null()]);
 const callSchema = z.object({
@@ -36,11 +42,12 @@ function refusal(code: number, message: string): Reply {
 }
 
 /** A notification gets no reply, and since no method has an effect it is not run either. */
-async function answer(context: Context, sent: unknown): Promise<Reply | undefined> {
+async function answer(reader: Reader, sent: unknown): Promise<Reply | undefined> {
   const { data: call } = callSchema.safeParse(sent);
   if (!call) return refusal(-32600, 'A call needs "jsonrpc": "2.0" and a method.');
   if (call.id === undefined) return undefined;
-  const outcome = await runMethod(context, call.method, call.params).catch((error: unknown): Outcome => {
+  const outcome = await runMethod(reader, call.method, call.params).catch((error: unknown): Outcome => {
+    if (error instanceof TooManyLookups) return { error: LIMIT_EXCEEDED };
     logFault("a JSON-RPC call failed", error);
     return { error: { code: -32603, message: "The registry could not be read. Try again shortly." } };
   });
@@ -48,12 +55,13 @@ async function answer(context: Context, sent: unknown): Promise<Reply | undefine
 }
 
 async function answerAll(context: Context, sent: unknown): Promise<Reply | Reply[] | undefined> {
-  if (!Array.isArray(sent)) return answer(context, sent);
+  const reader = newReader(context);
+  if (!Array.isArray(sent)) return answer(reader, sent);
   if (sent.length === 0 || sent.length > MAX_CALLS) return refusal(-32600, `A batch holds 1 to ${MAX_CALLS} calls.`);
   for (let counted = CALLS_PER_COUNT; counted < sent.length; counted += CALLS_PER_COUNT) {
     await countCall(context, "usual");
   }
-  const replies = (await Promise.all(sent.map((call) => answer(context, call)))).filter((reply) => reply !== undefined);
+  const replies = (await Promise.all(sent.map((call) => answer(reader, call)))).filter((reply) => reply !== undefined);
   return replies.length > 0 ? replies : undefined;
 }
 

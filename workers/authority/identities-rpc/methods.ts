@@ -1,10 +1,7 @@
 import { z } from "zod";
 import type { Hex } from "../../../shared/evm/abi.ts";
 import { imitateCall, type Outcome, READ_ONLY } from "../../../shared/evm/imitation.ts";
-import type { ChainRecord } from "../../../shared/evm/records.ts";
-import { resolveHosted } from "../../identities/hosted.ts";
-import { findDocumentByRef, findHosted, isRevocationDelegate } from "../../identities/registry.ts";
-import type { Context } from "../api/context.ts";
+import type { Reader } from "./reader.ts";
 
 /** "gate" in ASCII. Clients only need it to stay the same. */
 const CHAIN_ID = 0x67617465;
@@ -21,36 +18,23 @@ function invalidParams(expected: string): Outcome {
   return { error: { code: -32602, message: `params must be ${expected}.` } };
 }
 
-async function resolveDocumentRef({ env }: Context, params: unknown): Promise<Outcome> {
+async function resolveDocumentRef(reader: Reader, params: unknown): Promise<Outcome> {
   const [ref] = refParams.safeParse(params).data ?? [];
   if (ref === undefined) return invalidParams("[documentRef]");
-  const document = await findDocumentByRef(env, ref);
+  const document = await reader.document(ref);
   return document ? { result: document } : { error: { code: -32004, message: "No document has that reference." } };
 }
 
-/** Throws while a chain that could revoke the identity cannot be read, since "not revoked" would be a guess. */
-async function findRecord(context: Context, did: string): Promise<ChainRecord | undefined> {
-  const hosted = await findHosted(context.env, did);
-  if (!hosted) return undefined;
-  const resolution = await resolveHosted(context, hosted);
-  if (!resolution.ok && !resolution.revokedAt) throw new Error(resolution.message);
-  const { controller, createdAt, documentRef } = hosted;
-  return { did, controller, createdAt, documentRef, revokedAt: resolution.ok ? undefined : resolution.revokedAt };
-}
-
 /** Every address is the registry, and every block is the present. */
-async function call(context: Context, params: unknown): Promise<Outcome> {
+async function call(reader: Reader, params: unknown): Promise<Outcome> {
   const [transaction] = callParams.safeParse(params).data ?? [];
   if (!transaction) return invalidParams("[{to, data}, block], with data in hex");
-  return imitateCall((transaction.input ?? transaction.data ?? "0x").toLowerCase() as Hex, {
-    find: (did) => findRecord(context, did),
-    isDelegate: (did, address) => isRevocationDelegate(context.env, did, address),
-  });
+  return imitateCall((transaction.input ?? transaction.data ?? "0x").toLowerCase() as Hex, reader);
 }
 
-export async function runMethod(context: Context, method: string, params: unknown): Promise<Outcome> {
-  if (method === "agent_resolveDocumentRef") return resolveDocumentRef(context, params);
-  if (method === "eth_call") return call(context, params);
+export async function runMethod(reader: Reader, method: string, params: unknown): Promise<Outcome> {
+  if (method === "agent_resolveDocumentRef") return resolveDocumentRef(reader, params);
+  if (method === "eth_call") return call(reader, params);
   if (method === "eth_chainId") return { result: `0x${CHAIN_ID.toString(16)}` };
   if (method === "net_version") return { result: String(CHAIN_ID) };
   if (WRITING.test(method)) return { error: READ_ONLY };

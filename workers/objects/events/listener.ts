@@ -26,6 +26,7 @@ export class Listener implements Reader {
   readonly #env: Env;
   readonly #subscription: Subscription;
   readonly #channel: Channel;
+  readonly #mayRead: () => Promise<void>;
   #types: readonly string[];
   #cursor: number;
   #open = true;
@@ -40,7 +41,9 @@ export class Listener implements Reader {
     }),
   );
 
-  constructor(env: Env, subscription: Subscription, cursor: number) {
+  /** `mayRead` settles when one more query may be made. */
+  constructor(env: Env, subscription: Subscription, cursor: number, mayRead: () => Promise<void>) {
+    this.#mayRead = mayRead;
     this.#env = env;
     this.#subscription = subscription;
     this.#types = subscription.types;
@@ -90,6 +93,7 @@ export class Listener implements Reader {
     const { accountId, apiKeyHash } = this.#subscription;
     const db = databaseOf(this.#env);
     while (this.#open) {
+      await this.#mayRead();
       // One transaction, so that a key never reads an event from after its rotation.
       const [[account], page] = await db.batch([
         db.select({ apiKeyHash: accounts.apiKeyHash }).from(accounts).where(eq(accounts.id, accountId)),

@@ -4,6 +4,7 @@ import { databaseOf } from "../../db/database.ts";
 import { events } from "../../db/schema/events.ts";
 import type { Env } from "../../env.ts";
 import { logFault } from "../../lib/faults.ts";
+import { ringBy } from "../alarm.ts";
 import { Listener, type Subscription } from "./listener.ts";
 
 export const MAX_STREAMS = 5;
@@ -13,15 +14,20 @@ const BEAT_MS = 15_000;
 /** The first write to a closed connection succeeds and only provokes the reset, so it takes a few. */
 const PROBES = 4;
 const PROBE_MS = 50;
+/** Of the 50 queries that the Free plan allows an invocation. */
+const READS_PER_INVOCATION = 40;
 
 /** Guarantees that an account has a bounded number of streams open. It stores nothing: its readers resume from D1. */
 export class Streams extends DurableObject<Env> {
   #listeners: Listener[] = [];
   #beating = false;
   #renewedAt = 0;
+  /** What is left of the latest invocation's allowance, and a promise of the next. */
+  #allowance = { reads: READS_PER_INVOCATION, renewed: Promise.withResolvers<void>() };
 
   /** A WebSocket cannot cross RPC, so the subscription comes in a request. See `openStream`. */
   override async fetch(request: Request): Promise<Response> {
+    this.#renewAllowance();
     const subscription: Subscription = JSON.parse(new URL(request.url).searchParams.get("subscription") ?? "");
     await this.#renew(subscription.accountId);
     const cursor = await this.#startOf(subscription);
@@ -32,7 +38,7 @@ export class Streams extends DurableObject<Env> {
     const isFull = this.#stillOpen().length >= MAX_STREAMS;
     if (isFull && subscription.transport === "sse") return new Response(null, { status: 429 });
 
-    const listener = new Listener(this.env, subscription, cursor);
+    const listener = new Listener(this.env, subscription, cursor, () => this.#mayRead());
     if (isFull) listener.end("tooMany");
     this.#listeners.push(listener);
     // The first bytes send the headers on their way.
@@ -44,7 +50,27 @@ export class Streams extends DurableObject<Env> {
 
   /** New events have committed. */
   wake(): void {
+    this.#renewAllowance();
     for (const listener of this.#stillOpen()) listener.catchUp();
+  }
+
+  override alarm(): void {
+    this.#renewAllowance();
+  }
+
+  #renewAllowance(): void {
+    this.#allowance.renewed.resolve();
+    this.#allowance = { reads: READS_PER_INVOCATION, renewed: Promise.withResolvers() };
+  }
+
+  /** Streams read on long after the last call to this object. An alarm is an invocation that it can give itself. */
+  async #mayRead(): Promise<void> {
+    while (this.#allowance.reads === 0) {
+      const { renewed } = this.#allowance;
+      await ringBy(this.ctx.storage, Date.now());
+      await renewed.promise;
+    }
+    this.#allowance.reads--;
   }
 
   #stillOpen(): Listener[] {

@@ -6,7 +6,7 @@ import { grants } from "../../db/schema/grants.ts";
 import { shardOf } from "../shards.ts";
 import type { Book } from "./book.ts";
 import type { Change, Committed } from "./change.ts";
-import { endGrants, hasDescendants, revoke } from "./revocation.ts";
+import { endGrants, hasDescendants } from "./revocation.ts";
 
 /** A revocation is stored as one value, which may take 2 MB. */
 const ROOTS_AT_ONCE = 10_000;
@@ -38,7 +38,8 @@ async function endRoots(book: Book, { roots, by }: Offboarding): Promise<void> {
       .where(eq(grants.id, handle));
     const ended = first.map(({ grant, cascade }) => ({ ...grant, cascade, cause: handle }));
     const expiresAt = Math.max(...page.map((root) => Date.parse(root.expires_at)));
-    await revoke(book, {
+    // As a call, though to this very object, so that each page has an invocation's queries to itself.
+    await book.env.LEDGER.getByName(book.chain).revoke(book.chain, {
       handle,
       shards: [shardOf(handle)],
       alongside,

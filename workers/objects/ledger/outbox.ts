@@ -10,6 +10,11 @@ import type { Book } from "./book.ts";
 import type { Change } from "./change.ts";
 
 const RESUME_AFTER_MS = 2000;
+/**
+ * An invocation may commit a dozen times and call 1,000 objects on the Free plan. So a commit wakes only this many
+ * couriers, and leaves a greater number to the alarm, which wakes them once.
+ */
+const WAKES_PER_COMMIT = 25;
 /** Set from before a commit until its couriers have been woken. */
 const UNSENT = "outboxUnsent";
 const LISTENED_AT = "listenedAt";
@@ -32,7 +37,8 @@ export class Outbox {
   /** Batches with deliveries. While they differ, one is on its way to D1. */
   #begun = 0;
   #ended = 0;
-  readonly #wakeCouriers = coalesce("waking webhooks", () => this.#handOver());
+  readonly #wakeCouriers = coalesce("waking webhooks", () => this.#handOver(WAKES_PER_COMMIT));
+  readonly #wakeAllCouriers = coalesce("waking webhooks", () => this.#handOver(Number.POSITIVE_INFINITY));
   readonly #wakeStreams = coalesce("waking streams", () => this.#book.env.STREAMS.getByName(this.#book.chain).wake());
 
   constructor(book: Omit<Book, "commit" | "outbox">) {
@@ -73,11 +79,11 @@ export class Outbox {
     }
   }
 
-  /** For the alarm: finishes a hand-over that a crash or a fault cut short. */
+  /** For the alarm: finishes a hand-over that a crash or a fault cut short, or that was too large for a commit. */
   async resume(): Promise<void> {
     if (!this.#book.storage.kv.get(UNSENT)) return;
     await this.#book.wakeWithin(RESUME_AFTER_MS);
-    this.#wakeCouriers();
+    this.#wakeAllCouriers();
   }
 
   #listenedWithin(ms: number): boolean {
@@ -90,8 +96,8 @@ export class Outbox {
     return this.#hasWebhooks;
   }
 
-  async #handOver(): Promise<void> {
-    const { env, chain, storage } = this.#book;
+  async #handOver(most: number): Promise<void> {
+    const { env, chain, storage, wakeWithin } = this.#book;
     const db = databaseOf(env);
     const seen = this.#ended;
     const untried = db
@@ -102,6 +108,7 @@ export class Outbox {
       .select({ id: webhooks.id })
       .from(webhooks)
       .where(and(eq(webhooks.accountId, chain), exists(untried)));
+    if (waiting.length > most) return wakeWithin(0);
     await wakeCouriers(env, waiting);
     if (seen === this.#begun) storage.kv.delete(UNSENT);
   }

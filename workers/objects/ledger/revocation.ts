@@ -12,9 +12,11 @@ import { type Change, type Committed, lifecycleEntry, notFound } from "./change.
 
 /** Longer than the longest lease. */
 const SHARD_TIMEOUT_MS = 15_000;
-/** Two queries a page, of the 50 that the Free plan allows an invocation. The alarm does the pages that remain. */
 const PAGE_SIZE = 250;
-const MAX_PAGES = 12;
+/** Up to three queries a page, of the 50 that the Free plan allows an invocation. Alarms do the pages that remain. */
+const PAGES_PER_CALL = 12;
+/** An alarm shares those 50 among the ledger's jobs. */
+const PAGES_PER_ALARM = 4;
 const RESUME_AFTER_MS = 5000;
 const KEY_PREFIX = "revocation:";
 
@@ -70,10 +72,10 @@ export function endGrants(
 }
 
 /** Whether it reached the end. A grant delegated during the sweep has the handle too, so a later page finds it. */
-async function sweep(book: Book, { handle, alongside = [], by }: Revocation): Promise<boolean> {
+async function sweep(book: Book, { handle, alongside = [], by }: Revocation, pages: number): Promise<boolean> {
   const handles = JSON.stringify([handle, ...alongside]);
   const db = databaseOf(book.env);
-  for (let page = 0; page < MAX_PAGES; page++) {
+  for (let page = 0; page < pages; page++) {
     const reached = await db
       .select({
         id: grants.id,
@@ -105,7 +107,7 @@ async function sweep(book: Book, { handle, alongside = [], by }: Revocation): Pr
   return false;
 }
 
-async function carryOut(book: Book, key: string, revocation: Revocation): Promise<Committed> {
+async function carryOut(book: Book, key: string, revocation: Revocation, pages: number): Promise<Committed> {
   const { handle, shards, alongside = [], expiresAt, change } = revocation;
   const byShard = Map.groupBy(alongside, shardOf);
   for (const shard of shards) byShard.set(shard, [handle, ...(byShard.get(shard) ?? [])]);
@@ -113,7 +115,7 @@ async function carryOut(book: Book, key: string, revocation: Revocation): Promis
     callIdempotent(() => book.env.REVOCATIONS.getByName(shard).revoke(handles, expiresAt), SHARD_TIMEOUT_MS);
   await Promise.all([...byShard].map(deny));
   const committed = await book.commit(change);
-  if (await sweep(book, revocation)) book.storage.kv.delete(key);
+  if (await sweep(book, revocation, pages)) book.storage.kv.delete(key);
   else await book.wakeWithin(0);
   await renewRevocationList(book.env);
   return committed;
@@ -124,7 +126,7 @@ export async function revoke(book: Book, revocation: Revocation): Promise<Commit
   const key = `${KEY_PREFIX}${Date.now() + RESUME_AFTER_MS}:${crypto.randomUUID()}`;
   book.storage.kv.put(key, revocation);
   await book.wakeWithin(RESUME_AFTER_MS);
-  return carryOut(book, key, revocation);
+  return carryOut(book, key, revocation, PAGES_PER_CALL);
 }
 
 /** Takes up one revocation that is overdue. Keys sort by when each was due. */
@@ -133,6 +135,6 @@ export async function finishRevocations(book: Book): Promise<void> {
   if (!first) return;
   const [key, revocation] = first;
   const dueInMs = Number.parseInt(key.slice(KEY_PREFIX.length), 10) - Date.now();
-  if (dueInMs <= 0) await carryOut(book, key, revocation);
+  if (dueInMs <= 0) await carryOut(book, key, revocation, PAGES_PER_ALARM);
   await book.wakeWithin(Math.max(dueInMs, 0));
 }

@@ -16,6 +16,8 @@ const ROW_LENGTH = 400_000;
 const MERGE_LENGTH = 8_000_000;
 /** Summaries pile up while D1 is down or full. They must leave room for revocations, so isolates then count them as lost. */
 const MAX_BACKLOG_BYTES = 1e9;
+/** A query each. An alarm shares the Free plan's 50 among the ledger's jobs. */
+const ROWS_PER_ALARM = 10;
 
 export const TALLY_TABLES = `
   CREATE TABLE IF NOT EXISTS seen_batches (id TEXT PRIMARY KEY) WITHOUT ROWID;
@@ -72,7 +74,7 @@ export function awaitedEntry({ storage }: Book): string | undefined {
 async function chainMerged(book: Book): Promise<void> {
   const { sql } = book.storage;
   const db = databaseOf(book.env);
-  for (;;) {
+  for (let rows = 0; rows < ROWS_PER_ALARM; rows++) {
     const [row] = sql.exec<Row>("SELECT seq, json FROM unchained ORDER BY seq LIMIT 1").toArray();
     if (!row) return;
     const entries: NewEntry[] = JSON.parse(row.json);
@@ -87,10 +89,13 @@ async function chainMerged(book: Book): Promise<void> {
 
 export async function chainTallies(book: Book): Promise<void> {
   const { sql } = book.storage;
-  await chainMerged(book);
-  await queueForRelay(book, mergeInbox(sql));
+  const holdsAny = (table: "inbox" | "unchained"): boolean =>
+    sql.exec(`SELECT 1 FROM ${table} LIMIT 1`).toArray().length > 0;
+  // While earlier entries wait, summaries stay in the inbox, where they can still merge.
+  if (!holdsAny("unchained")) await queueForRelay(book, mergeInbox(sql));
   await chainMerged(book);
   // Batch ids begin with the time they were made.
   sql.exec("DELETE FROM seen_batches WHERE id < ?", String(Date.now() - REPEAT_WINDOW_MS));
-  if (sql.exec("SELECT 1 FROM inbox LIMIT 1").toArray().length > 0) await book.wakeWithin(MERGE_WINDOW_MS);
+  if (holdsAny("unchained")) await book.wakeWithin(0);
+  else if (holdsAny("inbox")) await book.wakeWithin(MERGE_WINDOW_MS);
 }
