@@ -1,9 +1,10 @@
 // Another Grantex server, whose tokens the gateway accepts too.
 import { outsideApiUrl, outsideIssuer } from "../../shared/grants/outside.ts";
-import type { Env } from "../env.ts";
+import type { Env, Io } from "../env.ts";
 import { readText } from "../lib/bodies.ts";
 import { SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
 import { logFault } from "../lib/faults.ts";
+import { outliving } from "../lib/outliving.ts";
 import { perIsolate, siteOf } from "../site.ts";
 import { type KeySet, outsideKeys } from "./key-sets.ts";
 import type { RevocationCheck } from "./leases.ts";
@@ -57,17 +58,17 @@ export function onlineCheck(token: string, cacheMs: number): RevocationCheck {
   }
 
   /** A burst of requests waits for the first one's answer rather than spend the server's rate limit. */
-  async function askOnce(env: Env): Promise<boolean> {
+  async function askOnce(io: Io): Promise<boolean> {
     const arrivedAt = Date.now();
     const patience = askingUntil;
     while (askingUntil !== 0 && askingUntil === patience && Date.now() < patience) await scheduler.wait(10);
     if (arrivedAt < answer.until) return answer.revoked;
     if (Date.now() < failedUntil) throw new Error("the outside server failed a token check a moment ago");
-    return ask(env);
+    return outliving(io, ask(io.env));
   }
 
   return (io) => {
-    if (Date.now() >= answer.until) return askOnce(io.env);
+    if (Date.now() >= answer.until) return askOnce(io);
     if (Date.now() >= answer.renewAt) {
       answer.renewAt = answer.until;
       io.waitUntil(ask(io.env).catch((error: unknown) => logFault("could not renew a token check", error)));

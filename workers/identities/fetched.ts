@@ -7,6 +7,7 @@ import { secondsOf } from "../../shared/time.ts";
 import type { Io } from "../env.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
+import { outliving } from "../lib/outliving.ts";
 import { siteOf } from "../site.ts";
 import { isNamed, mayFetch } from "./budget.ts";
 
@@ -100,7 +101,6 @@ export class FetchedDocuments<T> {
     return refused ?? this.#failed.get(url)?.failure ?? unavailable(`The ${this.#kind.name} cannot be fetched now.`);
   }
 
-  /** The load outlives a caller who hangs up, since others may be waiting for it. */
   #loadOnce(io: FetchIo, url: string, isCurrent: () => boolean): Promise<Failure | undefined> {
     this.#loadingUntil.set(url, Date.now() + LOAD_MS);
     const loading = this.#load(io, url, isCurrent)
@@ -109,8 +109,7 @@ export class FetchedDocuments<T> {
         return { ok: false, reason: "down", message: "Keys cannot be looked up now. Try again." };
       })
       .finally(() => this.#loadingUntil.delete(url));
-    io.waitUntil(loading);
-    return loading;
+    return outliving(io, loading);
   }
 
   /** Returns a failure only if nothing was sent. Those cost nothing to repeat, so they are not remembered. */

@@ -10,6 +10,7 @@ import type { Io } from "../env.ts";
 import { readText, TooLargeError } from "../lib/bodies.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
+import { outliving } from "../lib/outliving.ts";
 import { siteOf } from "../site.ts";
 import { mayFetch } from "./budget.ts";
 import { countFailure } from "./failures.ts";
@@ -123,8 +124,14 @@ export async function documentByRef(io: Io, did: string, ref: string): Promise<R
 
   const { sources, timeoutMs } = siteOf(io.env).config.identities.resolver;
   loadingUntil.set(key, Date.now() + KV_TIMEOUT_MS + sources.length * timeoutMs);
-  const resolution = await load(io, did, ref).finally(() => loadingUntil.delete(key));
-  if (resolution.ok) held.set(key, resolution);
-  else failed.set(key, { failure: resolution, retryAt: Date.now() + RETRY_MS });
-  return resolution;
+  const remember = (resolution: Resolution): Resolution => {
+    if (resolution.ok) held.set(key, resolution);
+    else failed.set(key, { failure: resolution, retryAt: Date.now() + RETRY_MS });
+    return resolution;
+  };
+  const loading = load(io, did, ref).then(remember);
+  return outliving(
+    io,
+    loading.finally(() => loadingUntil.delete(key)),
+  );
 }

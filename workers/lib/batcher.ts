@@ -16,11 +16,18 @@ interface Sink<Batch> {
   lose(batch: Batch): void;
 }
 
+interface Parcel<Batch> {
+  batch: Batch;
+  id: string;
+  /** It stays listed while it is being sent, in case the invocation that sends it is cut off. */
+  takenUntil: number;
+}
+
 /** Gathers records in the isolate and sends them together, after the response of the request that opened the batch. */
 export class Batcher<Batch> {
   readonly #sink: Sink<Batch>;
   #open?: { batch: Batch; since: number };
-  readonly #unsent: { batch: Batch; id: string }[] = [];
+  readonly #unsent = new Set<Parcel<Batch>>();
 
   constructor(sink: Sink<Batch>) {
     this.#sink = sink;
@@ -35,21 +42,52 @@ export class Batcher<Batch> {
     return this.#open.batch;
   }
 
-  /** Sends what there is now. Whatever fails is kept for the next attempt, up to a bound. */
+  /**
+   * Sends what there is now, and then what failed before. Whatever fails is kept for the next attempt, up to a bound.
+   * The first failure ends the attempt, or an outage would use up the invocation's time and subrequests.
+   */
   async flush(env: Env): Promise<void> {
-    if (this.#open) this.#unsent.push({ batch: this.#open.batch, id: `${Date.now()}-${crypto.randomUUID()}` });
+    const waiting = this.#waiting();
+    if (this.#open) {
+      const parcel = { batch: this.#open.batch, id: `${Date.now()}-${crypto.randomUUID()}`, takenUntil: 0 };
+      this.#unsent.add(parcel);
+      waiting.unshift(parcel);
+    }
     this.#open = undefined;
-    for (const item of this.#unsent.splice(0)) {
-      await this.#sink.send(env, item.batch, item.id).catch((error: unknown) => {
-        logFault(`could not record ${this.#sink.name}`, error);
-        if (this.#unsent.length < MAX_UNSENT) this.#unsent.push(item);
-        else this.#sink.lose(item.batch);
-      });
+    for (const parcel of waiting.splice(MAX_UNSENT + 1)) this.#lose(parcel);
+    for (const parcel of waiting) {
+      const isStillWaiting = this.#unsent.has(parcel) && Date.now() >= parcel.takenUntil;
+      if (isStillWaiting && !(await this.#send(env, parcel))) return;
     }
   }
 
+  async #send(env: Env, parcel: Parcel<Batch>): Promise<boolean> {
+    parcel.takenUntil = Date.now() + CARRIER_LIFETIME_MS;
+    try {
+      await this.#sink.send(env, parcel.batch, parcel.id);
+      this.#unsent.delete(parcel);
+      return true;
+    } catch (error) {
+      logFault(`could not record ${this.#sink.name}`, error);
+      // To the back, so that one that always fails holds up no other.
+      this.#unsent.delete(parcel);
+      if (this.#waiting().length < MAX_UNSENT) this.#unsent.add({ ...parcel, takenUntil: 0 });
+      else this.#sink.lose(parcel.batch);
+      return false;
+    }
+  }
+
+  #lose(parcel: Parcel<Batch>): void {
+    this.#unsent.delete(parcel);
+    this.#sink.lose(parcel.batch);
+  }
+
+  #waiting(): Parcel<Batch>[] {
+    return [...this.#unsent].filter(({ takenUntil }) => Date.now() >= takenUntil);
+  }
+
   async #carry(env: Env): Promise<void> {
-    for (let attempt = 0; attempt === 0 || (attempt <= RETRIES && this.#unsent.length > 0); attempt++) {
+    for (let attempt = 0; attempt === 0 || (attempt <= RETRIES && this.#waiting().length > 0); attempt++) {
       await scheduler.wait(this.#sink.delayMs);
       await this.flush(env);
     }

@@ -7,6 +7,8 @@ import { perIsolate, siteOf } from "../../site.ts";
 
 const KEY = "crawler-lists";
 const REREAD_MS = 300_000;
+/** KV refuses a second write to one key within a second. */
+const WRITE_GAP_MS = 1100;
 
 export const addressListsOf = perIsolate((env) =>
   listsInForce(siteOf(env).config.identities.crawlers, Boolean(env.GATEHOUSE_LOCAL)),
@@ -21,7 +23,8 @@ export async function readKeptLists(env: Env): Promise<KeptLists> {
 }
 
 export function writeKeptLists(env: Env, lists: KeptLists): Promise<void> {
-  return env.COPIES.put(KEY, JSON.stringify(lists));
+  const write = (): Promise<void> => env.COPIES.put(KEY, JSON.stringify(lists));
+  return write().catch(() => scheduler.wait(WRITE_GAP_MS).then(write));
 }
 
 export const keptListsCopyOf = perIsolate(
