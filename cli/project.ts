@@ -18,6 +18,9 @@ const stores = z.array(z.object({ binding: z.string() })).default([]);
 
 const environmentSchema = z.object({
   main: z.string().optional(),
+  compatibility_flags: z.array(z.string()).optional(),
+  cache: z.object({ enabled: z.boolean().optional() }).optional(),
+  assets: z.object({ run_worker_first: z.unknown().optional() }).optional(),
   route: route.optional(),
   routes: z.array(route).optional(),
   workers_dev: z.boolean().optional(),
@@ -49,12 +52,12 @@ async function readWrangler(folder: string): Promise<z.output<typeof projectSche
   }
 }
 
-/** An environment inherits the entry and the addresses, but no secrets, variables or bindings. */
+/** An environment inherits the entry, the addresses and the settings, but no secrets, variables or bindings. */
 export async function readProject(folder: string, environment?: string): Promise<Project> {
   const project = await readWrangler(folder);
   const own = environment ? project.env[environment] : undefined;
-  const { main, route, routes, workers_dev } = project;
-  return own ? { main, route, routes, workers_dev, ...own } : project;
+  const { main, route, routes, workers_dev, compatibility_flags, cache, assets } = project;
+  return own ? { main, route, routes, workers_dev, compatibility_flags, cache, assets, ...own } : project;
 }
 
 /**

@@ -75,6 +75,14 @@ export function review(config: Config, project: Project): { faults: string[]; wa
     return why && `${why}: ${consequence}.`;
   };
   const warnings = [
+    project.cache?.enabled === true &&
+      `\`cache.enabled\` in ${WRANGLER} answers before Gatehouse does, so cached pages skip its rules. Turn it off.`,
+    project.assets !== undefined &&
+      project.assets.run_worker_first !== true &&
+      `\`assets\` in ${WRANGLER} are served before Gatehouse sees the request. Set run_worker_first = true.`,
+    onZone &&
+      project.compatibility_flags?.includes("global_fetch_strictly_public") === true &&
+      `global_fetch_strictly_public in ${WRANGLER} sends a fetch of the zone's own origin back to Gatehouse, where it can loop.`,
     !publicUrl && !authority.url && "`publicUrl` is not set, so the authority will answer 503 and issue no grants.",
     unreached("publicUrl", publicUrl, "its visitors will go round Gatehouse"),
     unreached("authority.url", authority.url, "the authority will not answer"),

@@ -213,6 +213,17 @@ describe("deploy", () => {
     expect(calls()).toEqual([]);
   });
 
+  test.for([
+    [/$/, "\n[cache]\nenabled = true", "cached pages skip its rules"],
+    [/$/, '\n[assets]\ndirectory = "public"', "run_worker_first"],
+    [/compatibility_flags = \[/, '$&"global_fetch_strictly_public", ', "where it can loop"],
+  ])("warns of a setting that only Cloudflare would act on (%#)", async ([from, to, why]) => {
+    const warnings = async () => (await gatehouse("deploy", "--dry-run", "--json")).json.warnings;
+    expect(await warnings()).toEqual([]);
+    write("wrangler.toml", read("wrangler.toml").replace(from, to));
+    expect(await warnings()).toEqual([expect.stringContaining(why)]);
+  });
+
   test("the real Wrangler has every command and flag that is used, and the words that are looked for", async () => {
     await gatehouse("deploy", "--dry-run");
     expect(calls()).toEqual(["deploy --dry-run"]);
