@@ -8,7 +8,7 @@ import { claimPort, workerOptions } from "../../cli/runtime/workerd.ts";
 import { parseConfig } from "../../shared/config/parse.ts";
 import { apiClient } from "./api.ts";
 import { send } from "./http.ts";
-import { holdToPlan, isBreach } from "./platform/limits.ts";
+import { holdToLimits, isBreach, putUnder } from "./platform/control.ts";
 
 /**
  * `config` is YAML or an object. Options:
@@ -17,10 +17,12 @@ import { holdToPlan, isBreach } from "./platform/limits.ts";
  * - `instances`: how many isolates share the stores; `urls` has each one's address.
  * - `outbound(request)`: answers every fetch that the Worker makes, so that none leaves the machine.
  * - `script(bundle)`: changes the bundle; see faults.ts.
- * - `plan`: "free" or "paid". A call past that plan's limits fails, and so does `stop()`; see platform/meter.ts.
+ * - `conditions`: those to start under, even none; see platform/conditions-worker.ts.
+ *
+ * A call past the Free plan's limits fails, and then so does `stop()`. See `setPlan` in platform/control.ts.
  */
 export async function startGatehouse(config = {}, options = {}) {
-  const { secrets = {}, instances = 1, outbound, script = (bundle) => bundle, plan = "free" } = options;
+  const { secrets = {}, instances = 1, outbound, script = (bundle) => bundle, conditions } = options;
   const parsed = parseConfig(typeof config === "string" ? config : stringify({ port: 0, ...config }), secrets);
   if (!parsed.ok) throw new Error(`The test's configuration is wrong: ${JSON.stringify(parsed.problems)}`);
 
@@ -42,7 +44,8 @@ export async function startGatehouse(config = {}, options = {}) {
           { ...spec, port, script: script(spec.script) },
           index ? `copy-${index}` : undefined,
         );
-        holdToPlan(worker, plan);
+        if (conditions) putUnder(worker, conditions);
+        holdToLimits(worker);
         if (outbound) worker.dev.outboundService = { type: "fetcher", handler: outbound };
         urls.push(`http://127.0.0.1:${port}`);
         workers.push(worker);

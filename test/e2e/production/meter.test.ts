@@ -1,8 +1,8 @@
 // The meter that every test runs under must be able to fail. Here it is given a Worker that does as much as it is told.
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { startGatehouse } from "../support/gatehouse.ts";
-import { takePeaks } from "../support/platform/limits.ts";
-import { SOON } from "../support/protected.ts";
+import { startGatehouse } from "../../support/gatehouse.ts";
+import { setPlan, takePeaks } from "../../support/platform/control.ts";
+import { SOON } from "../../support/protected.ts";
 
 const SPENDTHRIFT = `
 import { DurableObject } from "cloudflare:workers";
@@ -65,7 +65,7 @@ export default {
   scheduled: ({ cron }, env) => spend(env, "query", Number(cron) || 0).catch(() => {}),
 };`;
 
-const start = (plan) => startGatehouse({}, { plan, script: () => SPENDTHRIFT, outbound: () => new Response("") });
+const start = () => startGatehouse({}, { script: () => SPENDTHRIFT, outbound: () => new Response("") });
 
 let gatehouse;
 beforeAll(async () => {
@@ -111,7 +111,8 @@ test.each(["bind", "store", "insert"])("%s takes 2 MB, counted in bytes", async 
 });
 
 test("the Paid plan allows more, and a breach that nobody looked at fails the test as it stops", async () => {
-  const paid = await start("paid");
+  const paid = await start();
+  await setPlan(paid, "paid");
   expect((await paid.send("/request/query/51")).status).toBe(200);
   await paid.send("/bind/text/667000");
   await expect(paid.stop()).rejects.toThrow("over 2 MB");

@@ -11,7 +11,7 @@ const PLANS = {
 const MAX_ROW_BYTES = 2_000_000;
 
 const current = new AsyncLocalStorage();
-let limits;
+let limits = PLANS.free;
 /** The most that one invocation has used, by its name. */
 let peaks = {};
 
@@ -155,6 +155,11 @@ function meterObject(className, prototype) {
   meterObject(className, Object.getPrototypeOf(prototype));
 }
 
+function changePlan(plan) {
+  limits = PLANS[plan];
+  return new Response();
+}
+
 function takePeaks() {
   const taken = peaks;
   peaks = {};
@@ -162,8 +167,7 @@ function takePeaks() {
 }
 
 /** Meters a module's objects in place, and returns its handlers, metered. A request's `waitUntil` work is its own. */
-export function meter({ default: worker, ...exported }, plan) {
-  limits = PLANS[plan];
+export function wrap({ default: worker, ...exported }) {
   for (const binding of Object.values(env)) meterBinding(binding);
   meterFetch();
   followBodies();
@@ -172,7 +176,8 @@ export function meter({ default: worker, ...exported }, plan) {
   }
   return {
     fetch(request, ...rest) {
-      const { pathname } = new URL(request.url);
+      const { pathname, search } = new URL(request.url);
+      if (pathname === "/__plan") return changePlan(search.slice(1));
       if (pathname === "/__peaks") return takePeaks();
       return current.run(newInvocation(`${request.method} ${pathname}`), () => worker.fetch(request, ...rest));
     },
