@@ -55,9 +55,18 @@ test("a leased token awaits no storage", async () => {
   const before = await storeCalls(gatehouse.url);
   expect(before.REVOCATIONS).toBeGreaterThan(0);
   await setFaults(gatehouse.url, { hung: STORES });
+  const startedAt = Date.now();
   for (const response of await times(30, () => call(grantToken))) bodyOf(response, 200);
+  const after = await storeCalls(gatehouse.url);
+  const elapsed = Date.now() - startedAt;
+  const made = (store) => after[store] - before[store];
+  expect(elapsed).toBeLessThan(20_000);
+  expect([made("COPIES"), made("TURNSTILE")]).toEqual([0, 0]);
   // One renewal in the background, if half of the lease has gone.
-  expect((await storeCalls(gatehouse.url)).REVOCATIONS - before.REVOCATIONS).toBeLessThanOrEqual(1);
+  expect(made("REVOCATIONS")).toBeLessThanOrEqual(1);
+  // The records leave in batches, each second and every three, which the call before may have opened.
+  expect(made("LEDGER")).toBeLessThanOrEqual(2 + elapsed / 1000);
+  expect(made("DB")).toBeLessThanOrEqual(10 * (1 + elapsed / 3000));
 });
 
 test("an instance that starts while D1 is down takes the keys from KV", async () => {

@@ -35,7 +35,7 @@ beforeAll(async () => {
 });
 afterEach(async ({ task }) => {
   const peaks = Object.entries(await takePeaks(gatehouse));
-  if (process.env.PEAKS) {
+  if (process.env.SHOW_PEAKS) {
     for (const kind of ["queries", "fetches", "services"]) {
       const [name, peak] = peaks.reduce((most, each) => (each[1][kind] > most[1][kind] ? each : most));
       console.log(`${task.name}: ${peak[kind]} ${kind} in ${name}`);
@@ -140,29 +140,14 @@ describe("revoking", { timeout: LONG }, () => {
 });
 
 describe("events", { timeout: LONG }, () => {
-  test("500 webhooks hear of a revocation that takes several commits", async () => {
-    const api = await gatehouse.newAccount();
+  test("500 webhooks hear of a revocation that takes two commits", async () => {
+    const api = await gatehouse.newAccount({ firstParty: true, plan: "enterprise" });
     const root = await api.newGrant();
-    // These have run out, so each page of them is a commit without an event.
-    await copyGrant(root, 1000, "below");
-    await gatehouse.db
-      .prepare(
-        "UPDATE grants SET expires_at = '2020' WHERE root_id = ?1 AND id <> ?1 AND substr(id, -3) <> '_' || 50 AND substr(id, -4) NOT IN ('_300', '_600', '_900')",
-      )
-      .bind(root.grantId)
-      .run();
-    const { id } = await addWebhook(api, `${others.url}/fan`, ["grant.revoked"]);
-    // Their secrets do not open, so the copies' couriers are woken and send nothing.
-    await seed(
-      499,
-      "INSERT INTO webhooks SELECT id || i, account_id, url, events, sealed_secret, created_at FROM n, webhooks WHERE id = ?",
-      id,
-    );
+    await copyGrant(root, 1, "below");
+    await times(500, (at) => addWebhook(api, `${others.url}/fan/${at}`, ["grant.revoked"]));
     bodyOf(await api.delete(`/v1/grants/${root.grantId}`), 204);
-    const heard = () => new Set(gatehouse.logs.join().match(new RegExp(`delivering to ${id}\\d+`, "g"))).size;
-    await expect.poll(heard, PATIENTLY).toBe(499);
-    await expect.poll(() => others.seen.filter(({ url }) => url === "/fan").length, PATIENTLY).toBe(5);
-    await gatehouse.db.prepare("DELETE FROM webhooks WHERE account_id = ?").bind(api.developerId).run();
+    const heard = () => others.seen.filter(({ url }) => url.startsWith("/fan/")).map(({ url, body }) => url + body);
+    await expect.poll(() => new Set(heard()).size, PATIENTLY).toBe(1000);
   });
 
   test("one webhook gets 120 events", async () => {

@@ -1,5 +1,5 @@
 // What works locally and must not be written at all, since no local run could show the harm.
-import { globSync, readFileSync } from "node:fs";
+import { existsSync, globSync, readFileSync } from "node:fs";
 import { parse } from "smol-toml";
 import { expect, test } from "vitest";
 
@@ -34,4 +34,10 @@ test("wrangler.toml lets nothing answer before the Worker, and sets no flag that
 test("each of its cron triggers has its own share of the jobs", () => {
   const shares = [...read("workers/schedule.ts").matchAll(/^ {2}"([\d *]+)": /gm)].map(([, cron]) => cron);
   expect(parse(read("wrangler.toml")).triggers.crons).toEqual(shares);
+});
+
+test("the manual names every test of this folder, and no file that is not there", () => {
+  const named = [...read("docs/testing.md").matchAll(/`(test\/[\w./-]+)`/g)].map(([, path]) => path);
+  expect(named.filter((path) => !existsSync(new URL(path, ROOT)))).toEqual([]);
+  expect(named).toEqual(expect.arrayContaining(globSync("test/e2e/production/*.test.ts", { cwd: ROOT })));
 });
