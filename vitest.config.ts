@@ -14,7 +14,7 @@ const SLOW = [
   ...["outside-issuer", "recovery", "scim", "simulation"],
   ...["input-limits/fetched", "input-limits/files", "input-limits/requests"],
   ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/site-files"],
-  ...["production/alarms", "production/free-plan"],
+  ...["production/alarms", "production/cut-off", "production/free-plan"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 const patience = { testTimeout: 60_000, hookTimeout: 60_000 };

@@ -5,7 +5,6 @@ import { generatePrivateKey, importSigningKey, keyDirectory } from "../../../cli
 import { documentRefOf } from "../../../shared/did/reference.ts";
 import { bodyOf } from "../../support/api.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
-import { BROWSER } from "../../support/http.ts";
 import { CHAIN, lookupReplies } from "../../support/imitation-node.ts";
 import { observed, setConditions } from "../../support/platform/control.ts";
 import { callsIn, ROUTES, SOON } from "../../support/protected.ts";
@@ -72,22 +71,22 @@ describe("when the first of two cold requests is abandoned, the second gets its 
       await handler(request, response);
     };
     const nextRequest = await prepare();
-    const ask = async (signal) => {
+    const ask = async (more) => {
       const [target, headers] = await nextRequest();
-      return fetch(gatehouse.url + target, { headers: { "user-agent": BROWSER, ...headers }, signal });
+      return gatehouse.send(target, { headers: { ...headers, ...more } });
     };
 
-    const leaving = new AbortController();
-    const first = ask(leaving.signal).catch(({ name }) => name);
+    await setConditions(gatehouse.url);
+    const first = ask({ "x-leaves": "1" });
     await expect.poll(() => fetches, SOON).toBe(1);
     const second = ask();
-    leaving.abort();
-    expect(await first).toBe("AbortError");
-    // Time for the runtime to notice. Too little could only let a fault pass.
-    await sleep(200);
+    await setConditions(gatehouse.url, { clientsLeft: true });
+    expect((await first).status).toBe(499);
+    // Time for the runtime to drop its work. Too little could only let a fault pass.
+    await sleep(100);
     held.resolve();
-    const response = await second;
-    expect([response.status, fetches], await response.text()).toEqual([200, 1]);
+    const { status, text } = await second;
+    expect([status, fetches], text).toEqual([200, 1]);
     server.handler = handler;
   });
 });

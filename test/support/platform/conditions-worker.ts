@@ -9,6 +9,7 @@ import { DurableObject, env } from "cloudflare:workers";
  * - `alarmsTwice`: each is delivered again once it has ended.
  * - `hastyAlarms`: each rings soon, whenever it was set for.
  * - `waitUntilMs`: how long work may outlast its request.
+ * - `clientsLeft`: a request with the header X-Leaves ends, as on a hang-up. A local run would let it finish.
  * - `failing`: methods of objects, as "Ledger.tally", that throw after `failingAfterMs`.
  */
 let conditions = {};
@@ -91,6 +92,11 @@ function impatient(ctx) {
   return { waitUntil: (work) => ctx.waitUntil(Promise.race([work, limit])) };
 }
 
+async function untilClientLeaves() {
+  while (!conditions.clientsLeft) await scheduler.wait(5);
+  return new Response(null, { status: 499 });
+}
+
 export function wrap({ default: worker, ...exported }, initially) {
   conditions = initially;
   bendClock();
@@ -102,9 +108,12 @@ export function wrap({ default: worker, ...exported }, initially) {
   return {
     ...worker,
     async fetch(request, env, ctx) {
-      if (!request.url.endsWith("/__conditions")) return worker.fetch(request, env, impatient(ctx));
-      if (request.method === "PUT") conditions = await request.json();
-      return Response.json(seen);
+      if (request.url.endsWith("/__conditions")) {
+        if (request.method === "PUT") conditions = await request.json();
+        return Response.json(seen);
+      }
+      const response = worker.fetch(request, env, impatient(ctx));
+      return request.headers.has("x-leaves") ? Promise.race([response, untilClientLeaves()]) : response;
     },
   };
 }
