@@ -1,8 +1,6 @@
 import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { COMMANDS } from "../../cli/commands.ts";
 import { checkClock } from "../../cli/doctor/authority.ts";
@@ -309,9 +307,6 @@ describe("everyday work", () => {
     await eventually(() => expect(run.stderr).toContain("Following"));
     await cause();
     await eventually(() => expect(run.stdout).toContain(expected));
-    // Node stops following the signal of a request that it has collected.
-    setFlagsFromString("--expose-gc");
-    runInNewContext("gc")();
     process.listeners("SIGINT").find((listener) => !earlier.includes(listener))();
     const { status, stdout } = await run.ended;
     expect([status, stdout.split(expected).length]).toEqual([0, 2]);
