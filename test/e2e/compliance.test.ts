@@ -6,6 +6,7 @@ import { eventually, openEventStream } from "../support/events.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { open, send } from "../support/http.ts";
 import { residentMb } from "../support/memory.ts";
+import { rowsReadBy, withMeter } from "../support/metered.ts";
 import { checkAnswers, operationsOf } from "../support/openapi.ts";
 import { setPlan } from "../support/platform/control.ts";
 import { expectRefusal, ROUTES, times } from "../support/protected.ts";
@@ -304,6 +305,24 @@ describe("anomalies", () => {
       await run("UPDATE audit_entries SET timestamp = ? WHERE agent_id = ? AND source = 'api'", timestamp, agentId);
       expect((await api.post("/v1/anomalies/detect")).json.total, time).toBe(total);
     }
+  });
+
+  test("a principal's many grants are each read a few times, and not once for every other", async ({
+    onTestFinished,
+  }) => {
+    const metered = await startGatehouse({}, { script: withMeter });
+    onTestFinished(() => metered.stop());
+    const { grantId } = await metered.api.newGrant();
+    const copies = `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1000)
+      INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
+      SELECT id || i, account_id, agent_id, principal_id, scopes, 0, 0, id || i, '[]', issued_at, expires_at
+      FROM n, grants WHERE id = ?`;
+    await metered.db.prepare(copies).bind(grantId).run();
+    const rows = await rowsReadBy(metered, async () => {
+      expect(typesOf(bodyOf(await metered.api.post("/v1/anomalies/detect"), 200))).toEqual(["new_principal"]);
+    });
+    expect(rows).toBeGreaterThan(1000);
+    expect(rows).toBeLessThan(10_000);
   });
 
   test("old entries and a returning principal raise nothing", async () => {

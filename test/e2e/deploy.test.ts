@@ -218,7 +218,7 @@ describe("deploy", () => {
     [/$/, '\n[assets]\ndirectory = "public"', "run_worker_first"],
     [/compatibility_flags = \[/, '$&"global_fetch_strictly_public", ', "where it can loop"],
   ])("warns of a setting that only Cloudflare would act on (%#)", async ([from, to, why]) => {
-    const warnings = async () => (await gatehouse("deploy", "--dry-run", "--json")).json.warnings;
+    const warnings = async () => (await gatehouse("deploy", "--dry-run")).warnings;
     expect(await warnings()).toEqual([]);
     write("wrangler.toml", read("wrangler.toml").replace(from, to));
     expect(await warnings()).toEqual([expect.stringContaining(why)]);

@@ -37,9 +37,12 @@ export function newPairsOf(
   limit: number,
 ): Promise<{ agentId: string; principalId: string }[]> {
   const since = isoTime(now - 24 * HOUR_MS);
-  return db.all(sql`SELECT DISTINCT agent_id AS agentId, principal_id AS principalId FROM grants AS recent
-    WHERE account_id = ${accountId} AND issued_at >= ${since}
-      AND NOT EXISTS (SELECT 1 FROM anomalies WHERE agent_id = recent.agent_id AND principal_id = recent.principal_id)
+  // The pairs come first, or each of a principal's grants would search through all the others.
+  return db.all(sql`WITH recent AS MATERIALIZED (
+      SELECT DISTINCT agent_id, principal_id FROM grants WHERE account_id = ${accountId} AND issued_at >= ${since}
+    )
+    SELECT agent_id AS agentId, principal_id AS principalId FROM recent
+    WHERE NOT EXISTS (SELECT 1 FROM anomalies WHERE agent_id = recent.agent_id AND principal_id = recent.principal_id)
       AND NOT EXISTS (SELECT 1 FROM grants INDEXED BY grants_by_principal
         WHERE principal_id = recent.principal_id AND agent_id = recent.agent_id AND issued_at < ${since})
     LIMIT ${limit}`);
