@@ -10,6 +10,8 @@ export interface Layout {
   authority: { url?: string; host?: string; path: string };
   /** Set if the console has a host to itself. */
   consoleHost?: string;
+  /** The hosts of the console, the authority and the site, where they are set. */
+  namedHosts: readonly (string | undefined)[];
   hasTool: boolean;
   hasOAuth: boolean;
 }
@@ -24,32 +26,35 @@ function locateAuthority({ authority, publicUrl }: Config): Layout["authority"] 
   return { url: url.origin + path, host: own?.host, path };
 }
 
-function consoleHostOf({ console, authority, publicUrl }: Config): string | undefined {
-  const [own, ...others] = [console.url, authority.url, publicUrl].map((url) => URL.parse(url ?? "")?.host);
-  return others.includes(own) ? undefined : own;
-}
-
 export function layoutOf(config: Config): Layout {
+  const urls = [config.console.url, config.authority.url, config.publicUrl];
+  const namedHosts = urls.map((url) => URL.parse(url ?? "")?.host);
+  const [consoleHost, ...others] = namedHosts;
   return {
     authority: locateAuthority(config),
-    consoleHost: consoleHostOf(config),
+    consoleHost: others.includes(consoleHost) ? undefined : consoleHost,
+    namedHosts,
     hasTool: config.agentpi !== undefined,
     hasOAuth: config.routes.some(({ oauth }) => oauth),
   };
 }
 
-function isOnHost(url: string, host: string): boolean {
-  return splitUrl(url).origin.endsWith(`//${host}`);
+/** Cloudflare answers on other ports too, such as 8443, and cookies do not tell ports apart (RFC 6265 §8.5). */
+function isOnHost({ namedHosts }: Layout, url: string, host: string): boolean {
+  const [, sent = ""] = splitUrl(url).origin.split("//");
+  return sent === host || (sent.startsWith(`${host}:`) && !namedHosts.includes(sent));
 }
 
 /** Each `includes` spares a page view the splitting of its URL. */
-export function partFor({ authority: { host, path }, consoleHost, hasTool }: Layout, url: string): Part {
+export function partFor(layout: Layout, url: string): Part {
+  const { consoleHost, hasTool } = layout;
+  const { host, path } = layout.authority;
   // None of the site's pages, and so none of its scripts, is served on the console's host.
-  if (consoleHost && url.includes(consoleHost) && isOnHost(url, consoleHost)) return "console";
+  if (consoleHost && url.includes(consoleHost) && isOnHost(layout, url, consoleHost)) return "console";
   if (hasTool && url.includes("agentpi") && [DISCOVERY_PATH, CONNECT_PATH].includes(splitUrl(url).pathname))
     return "agentpi";
   const isUnderPath = url.includes(path) && `${splitUrl(url).pathname}/`.startsWith(`${path}/`);
-  return isUnderPath && (host === undefined || isOnHost(url, host)) ? "authority" : "gateway";
+  return isUnderPath && (host === undefined || isOnHost(layout, url, host)) ? "authority" : "gateway";
 }
 
 /** If there is an OAuth document at that path, it comes ahead of every part but the console. */
