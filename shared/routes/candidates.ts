@@ -6,6 +6,7 @@ interface Index<Route> {
   /** Each `base` that any route has, with the routes at or above it once those have been asked for. */
   byBase: Map<string, readonly Route[] | undefined>;
   longestBase: number;
+  places: Map<Route, number>;
 }
 
 const indexes = new WeakMap<object, Index<unknown>>();
@@ -14,19 +15,17 @@ function indexOf<Route extends { pattern: Pattern }>(table: readonly Route[]): I
   if (!indexes.has(table)) {
     const bases = ["", ...table.map(({ pattern }) => pattern.base)];
     const longestBase = bases.reduce((longest, base) => Math.max(longest, base.length), 0);
-    indexes.set(table, { byBase: new Map(bases.map((base) => [base, undefined])), longestBase });
+    const places = new Map(table.map((route, place) => [route, place]));
+    indexes.set(table, { byBase: new Map(bases.map((base) => [base, undefined])), longestBase, places });
   }
   return indexes.get(table) as Index<Route>;
 }
 
-/** In the table's order. A path with any unusual spelling gets the whole table. */
-export function candidatesFor<Route extends { pattern: Pattern }>(
+function candidatesOfReading<Route extends { pattern: Pattern }>(
   table: readonly Route[],
-  path: Path,
+  reading: string,
 ): readonly Route[] {
-  if (!path.isPlain) return table;
   const { byBase, longestBase } = indexOf(table);
-  const [reading = ""] = path.readings;
   let base =
     reading.length > longestBase ? reading.slice(0, Math.max(reading.lastIndexOf("/", longestBase), 0)) : reading;
   while (!byBase.has(base)) base = base.slice(0, Math.max(base.lastIndexOf("/"), 0));
@@ -37,4 +36,15 @@ export function candidatesFor<Route extends { pattern: Pattern }>(
     byBase.set(base, routes);
   }
   return routes;
+}
+
+/** Those that could fit any reading of the path, in the table's order. The path as sent is among its readings. */
+export function candidatesFor<Route extends { pattern: Pattern }>(
+  table: readonly Route[],
+  { readings }: Path,
+): readonly Route[] {
+  if (readings.length === 1) return candidatesOfReading(table, readings[0] ?? "");
+  const { places } = indexOf(table);
+  const lists = new Set(readings.map((reading) => candidatesOfReading(table, reading)));
+  return [...new Set([...lists].flat())].sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));
 }

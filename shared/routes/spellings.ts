@@ -6,8 +6,6 @@ export interface Path {
   exact: string;
   /** Every reading, case-folded. The last is the most resolved. */
   readings: readonly string[];
-  /** It has nothing that servers disagree about, apart from its case. */
-  isPlain?: true;
   /** Why no route can be trusted to hold this path. */
   flaw?: string;
 }
@@ -59,7 +57,7 @@ function findFlaw(sent: string, readings: readonly string[]): string | undefined
 }
 
 export function readPath(sent: string): Path {
-  if (PLAIN.test(sent)) return { exact: sent, readings: [sent.toLowerCase()], isPlain: true };
+  if (PLAIN.test(sent)) return { exact: sent, readings: [sent.toLowerCase()] };
 
   let resolved = foldCase(sent);
   const found = new Set([resolved]);

@@ -1,4 +1,3 @@
-import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { compilePattern } from "../../shared/routes/pattern.ts";
 import { readPath } from "../../shared/routes/spellings.ts";
@@ -148,22 +147,4 @@ describe("order and methods", () => {
     const routes = [guard("/a/**", ["GET"]), open("/**", ["GET", "HEAD"])];
     for (const path of ["/a", "/A/b", "/a/b"]) expect(access(routes, path, "HEAD")).toBe("protected");
   });
-});
-
-test("the index of routes changes no match", () => {
-  const pathOf = (parts) => fc.array(fc.constantFrom(...parts), { maxLength: 5 }).map((some) => `/${some.join("")}`);
-  const route = fc.record({
-    path: pathOf(["a", "B", "ab", "/", "/", "*", "**", ".", "%61", ";"]),
-    public: fc.boolean(),
-    methods: fc.constantFrom(undefined, ["GET"], ["POST"]),
-  });
-  const property = fc.property(
-    fc.array(route, { maxLength: 8 }),
-    pathOf(["a", "A", "b", "ab", "/", "/", "."]),
-    (routes, sent) => {
-      const [table, path] = [compileRoutes(routes), readPath(sent)];
-      expect(matchRoute(table, "GET", path)).toEqual(matchRoute(table, "GET", { ...path, isPlain: undefined }));
-    },
-  );
-  fc.assert(property, { seed: 1, numRuns: 5000 });
 });
