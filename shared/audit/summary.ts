@@ -2,6 +2,7 @@
 import { canonicalJson } from "../canonical-json.ts";
 import { agentIdOf, type Grant } from "../grants/claims.ts";
 import { newId } from "../ids.ts";
+import { excerptOf } from "../memory.ts";
 import { isoTime } from "../time.ts";
 import type { NewEntry } from "./chain.ts";
 
@@ -24,7 +25,7 @@ export interface Summary extends Subject {
 }
 
 export function recordedPath(path: string): string {
-  return path.slice(0, MAX_PATH_LENGTH).toWellFormed();
+  return excerptOf(path, MAX_PATH_LENGTH).toWellFormed();
 }
 
 export function newSummary({ issuer, grantId, agentDid, principalId }: Subject, now: number): Summary {

@@ -4,6 +4,7 @@ import { base64urlnopad } from "@scure/base";
 import { BoundedMap } from "../bounded-map.ts";
 import type { VerificationKey } from "../identity.ts";
 import { coreOf, thumbprintOf } from "../jwk.ts";
+import { MB } from "../memory.ts";
 
 type Jwk = VerificationKey["jwk"];
 
@@ -49,7 +50,7 @@ export interface PublicKey {
   verify(data: Uint8Array, signature: Uint8Array): Promise<boolean>;
 }
 
-const imported = new BoundedMap<string, PublicKey | "unusableKey">(1024);
+const imported = new BoundedMap<string, PublicKey | "unusableKey">(1024, MB);
 
 /** WebCrypto takes keys for which anyone can make a signature: a point of small order, a short modulus, an exponent of 1. */
 function isStrong({ kty, x = "", n = "", e = "" }: Jwk): boolean {

@@ -3,6 +3,7 @@ import { eq } from "drizzle-orm";
 import { appliedTerms, type Enrolment } from "../../shared/agentpi/enrolment.ts";
 import type { AgentPiOptions } from "../../shared/agentpi/options.ts";
 import { BoundedMap } from "../../shared/bounded-map.ts";
+import { MB } from "../../shared/memory.ts";
 import { databaseOf } from "../db/database.ts";
 import { type EnrolmentRow, enrolments } from "../db/schema/enrolments.ts";
 import type { Env, Io } from "../env.ts";
@@ -15,8 +16,11 @@ export const HELD_MS = 600_000;
 const ABSENT_MS = 10_000;
 const READ_TIMEOUT_MS = 3000;
 
-const held = new BoundedMap<string, { enrolment: Enrolment; isOutdated: RevocationCheck; until: number }>(10_000);
-const absentUntil = new BoundedMap<string, number>(10_000);
+const held = new BoundedMap<string, { enrolment: Enrolment; isOutdated: RevocationCheck; until: number }>(
+  10_000,
+  8 * MB,
+);
+const absentUntil = new BoundedMap<string, number>(10_000, MB);
 
 export function revisionHandle({ id, revision }: Pick<EnrolmentRow, "id" | "revision">): string {
   return `${id}.${revision}`;

@@ -21,19 +21,22 @@ import { countLoss } from "../traffic/losses.ts";
 import type { Exchange } from "./exchange.ts";
 
 const LEDGER_TIMEOUT_MS = 5000;
-/** A batch that reaches either size is sent early. Each chain in it costs one subrequest. */
+/** A batch that reaches any of these sizes is sent early. Each chain in it costs one subrequest. */
 const MAX_SUMMARIES = 1000;
 const MAX_CHAINS = 40;
+/** A summary has a line for each kind of call. */
+const MAX_LINES = 3000;
 
 interface Tallies {
   size: number;
+  lines: number;
   chains: Map<string, Map<string, Summary>>;
 }
 
 export const callTallies = new Batcher<Tallies>({
   name: "gateway calls",
   delayMs: 1000,
-  create: () => ({ size: 0, chains: new Map() }),
+  create: () => ({ size: 0, lines: 0, chains: new Map() }),
   async send(env, { chains }, batchId) {
     const sending = [...chains].map(async ([chain, summaries]) => {
       const tally = (): Promise<void> => env.LEDGER.getByName(chain).tally(chain, batchId, [...summaries.values()]);
@@ -70,8 +73,10 @@ export function tallyCall(exchange: Exchange, grant: Grant, verdict: Verdict): v
     tallies.size++;
   }
   summary.to = Date.now();
+  const named = summary.calls.length;
   addCall(summary, callOf(exchange.visit, verdict));
-  if (tallies.size >= MAX_SUMMARIES || tallies.chains.size >= MAX_CHAINS) {
+  tallies.lines += summary.calls.length - named;
+  if (tallies.size >= MAX_SUMMARIES || tallies.lines >= MAX_LINES || tallies.chains.size >= MAX_CHAINS) {
     exchange.waitUntil(callTallies.flush(exchange.env));
   }
 }

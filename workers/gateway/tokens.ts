@@ -6,6 +6,7 @@ import { type Grant, readLineage } from "../../shared/grants/claims.ts";
 import { isIssuer } from "../../shared/grants/outside.ts";
 import { checkTrust } from "../../shared/grants/trust.ts";
 import { invalidToken, MAX_TOKEN_LENGTH, peekClaims } from "../../shared/grants/verify.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Io } from "../env.ts";
 import { type KeySet, ownKeysOf, verifyAgainst } from "../grants/key-sets.ts";
@@ -21,9 +22,9 @@ export interface KnownToken {
   keys: JWTVerifyGetKey;
 }
 
-// Two sizes, so that outsized tokens cannot fill the isolate's 128 MB.
-const ordinaryTokens = new BoundedMap<string, KnownToken>(12_000);
-const largeTokens = new BoundedMap<string, KnownToken>(200);
+// Two sizes, so that outsized tokens push no ordinary one out.
+const ordinaryTokens = new BoundedMap<string, KnownToken>(12_000, 36 * MB);
+const largeTokens = new BoundedMap<string, KnownToken>(200, 4 * MB);
 
 function cacheFor(token: string): BoundedMap<string, KnownToken> {
   return token.length <= 1536 ? ordinaryTokens : largeTokens;

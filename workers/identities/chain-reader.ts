@@ -2,6 +2,7 @@ import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { ChainConfig } from "../../shared/config/chains.ts";
 import { lookupBatch, readLookup } from "../../shared/evm/lookup.ts";
 import { sha256Hex } from "../../shared/hash.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Env, Io } from "../env.ts";
 import { readText, TooLargeError } from "../lib/bodies.ts";
 import { withDeadline } from "../lib/deadline.ts";
@@ -29,8 +30,8 @@ interface Entry {
 class ChainReader {
   readonly #chain: ChainConfig;
   /** Apart, so that made-up DIDs cannot push out real ones. */
-  readonly #known = new BoundedMap<string, Entry>(CAPACITY);
-  readonly #unknown = new BoundedMap<string, Entry>(CAPACITY);
+  readonly #known = new BoundedMap<string, Entry>(CAPACITY, 2 * MB);
+  readonly #unknown = new BoundedMap<string, Entry>(CAPACITY, 2 * MB);
   /** Which of `rpcUrls` answered last, and so is tried first. */
   #preferred = 0;
   #allowanceSpentUntil = 0;
@@ -45,7 +46,7 @@ class ChainReader {
       entry = { answer: UNAVAILABLE, goodUntil: 0, renewAt: 0, loadingUntil: 0 };
       this.#unknown.set(did, entry);
     }
-    if (exists) this.#known.set(did, entry);
+    if (exists && !this.#known.has(did)) this.#known.set(did, entry);
 
     const now = Date.now();
     // A lookup that was already under way may bring an answer that is too old for this request.
@@ -75,6 +76,7 @@ class ChainReader {
     const lifeMs = answer.status === "found" && answer.record.revokedAt ? Number.POSITIVE_INFINITY : cacheMs;
     // Renewed ahead of its end, so that a busy identity never waits.
     Object.assign(entry, { answer, goodUntil: askedAt + lifeMs, renewAt: askedAt + lifeMs / 2 });
+    for (const entries of [this.#known, this.#unknown]) if (entries.get(did) === entry) entries.set(did, entry);
   }
 
   /** Past the allowance, only a DID that some isolate has found before is looked up. */

@@ -2,6 +2,7 @@
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { LimitError } from "../../shared/input-limits.ts";
+import { MB } from "../../shared/memory.ts";
 import { cacheLifetimeMs, retryDelayMs } from "../../shared/signatures/freshness.ts";
 import { secondsOf } from "../../shared/time.ts";
 import type { Io } from "../env.ts";
@@ -64,9 +65,9 @@ function unavailable(message: string): Failure {
 /** Make one for each kind of document, at the top of a module. */
 export class FetchedDocuments<T> {
   readonly #kind: DocumentKind<T>;
-  readonly #held = new BoundedMap<string, Held<T>>(256);
+  readonly #held = new BoundedMap<string, Held<T>>(256, 3 * MB);
   /** Apart from what is held, so that made-up names push no known document out. */
-  readonly #failed = new BoundedMap<string, { failure: Failure; count: number; retryAt: number }>(1024);
+  readonly #failed = new BoundedMap<string, { failure: Failure; count: number; retryAt: number }>(1024, MB);
   /** Times and not promises: a promise would hang its waiters if the request that made it went away. */
   readonly #loadingUntil = new BoundedMap<string, number>(1024);
 

@@ -4,6 +4,7 @@ import { authenticationKeys } from "../../shared/did/document.ts";
 import { speaksFor } from "../../shared/did/lifecycle.ts";
 import { addressOf } from "../../shared/did/parse.ts";
 import { type Resolution, type Resolved, revokedSince, unresolved } from "../../shared/did/resolution.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Io } from "../env.ts";
 import { leasedCheck, type RevocationCheck } from "../grants/leases.ts";
 import { siteOf } from "../site.ts";
@@ -20,9 +21,9 @@ interface Copy {
   readAt: number;
 }
 
-const present = new BoundedMap<string, Copy>(1024);
+const present = new BoundedMap<string, Copy>(1024, 4 * MB);
 /** Apart, so that made-up DIDs push no hosted one out. */
-const absent = new BoundedMap<string, Copy>(1024);
+const absent = new BoundedMap<string, Copy>(1024, MB);
 const resolutions = new WeakMap<Hosted, Resolved>();
 
 /**

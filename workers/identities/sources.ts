@@ -6,6 +6,7 @@ import type { DocumentSource } from "../../shared/did/options.ts";
 import { HASH_PREFIX, matchesRef } from "../../shared/did/reference.ts";
 import { type Resolution, type Resolved, type Unresolved, unresolved } from "../../shared/did/resolution.ts";
 import { sha256Hex } from "../../shared/hash.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Io } from "../env.ts";
 import { readText, TooLargeError } from "../lib/bodies.ts";
 import { withDeadline } from "../lib/deadline.ts";
@@ -24,8 +25,8 @@ const NOT_FOUND_CODES: readonly unknown[] = [-32004, 404];
 type Answer = { text: string } | { failure: "notFound" | "error" | "timeout" | "tooLarge" };
 
 /** What matches a reference can never be stale. */
-const held = new BoundedMap<string, Resolved>(256);
-const failed = new BoundedMap<string, { failure: Unresolved; retryAt: number }>(1024);
+const held = new BoundedMap<string, Resolved>(256, 3 * MB);
+const failed = new BoundedMap<string, { failure: Unresolved; retryAt: number }>(1024, MB);
 /** Times and not promises: a promise would hang its waiters if the request that made it went away. */
 const loadingUntil = new BoundedMap<string, number>(1024);
 

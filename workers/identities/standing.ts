@@ -1,6 +1,7 @@
 // Whether an identity that has proved itself may still pass.
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { Lineage } from "../../shared/grants/claims.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Io } from "../env.ts";
 import { leasedBlock, type RevocationCheck } from "../grants/leases.ts";
@@ -9,11 +10,14 @@ import { keysOfDid } from "./keys.ts";
 
 export const BLOCKED: Refusal = { code: "IDENTITY_BLOCKED", message: "The operator has blocked this identity." };
 
-const blockChecks = new BoundedMap<string, RevocationCheck>(20_000);
+const blockChecks = new BoundedMap<string, RevocationCheck>(20_000, 7 * MB);
 
 export function isBlocked(io: Io, id: string): boolean | Promise<boolean> {
-  const check = blockChecks.get(id) ?? leasedBlock(id, siteOf(io.env).config.revocation.leaseMs);
-  blockChecks.set(id, check);
+  let check = blockChecks.get(id);
+  if (!check) {
+    check = leasedBlock(id, siteOf(io.env).config.revocation.leaseMs);
+    blockChecks.set(id, check);
+  }
   return check(io);
 }
 

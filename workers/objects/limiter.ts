@@ -1,5 +1,6 @@
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import type { Limits, RuleLimits, Usage } from "../../shared/limits.ts";
+import { MB } from "../../shared/memory.ts";
 import type { Env, Io } from "../env.ts";
 import { callIdempotent } from "./call.ts";
 import { shardOf } from "./shards.ts";
@@ -9,7 +10,7 @@ import type { Once } from "./turnstile/spent.ts";
 import type { Rate, Taken, Turnstile, Use } from "./turnstile/turnstile.ts";
 
 /** The window that each subject was last refused by. It cannot have room before it ends, so nobody need be asked. */
-const filled = new BoundedMap<string, Usage>(2000);
+const filled = new BoundedMap<string, Usage>(2000, MB);
 
 export function turnstileOf(env: Env, subject: string): DurableObjectStub<Turnstile> {
   return env.TURNSTILE.getByName(shardOf(subject));

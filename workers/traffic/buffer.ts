@@ -1,6 +1,7 @@
 // Traffic, counted in the isolate's memory until it is written in a batch.
 import { OTHER_PATHS, recordedPath } from "../../shared/audit/summary.ts";
 import type { Caller, Crawler } from "../../shared/caller.ts";
+import { excerptOf } from "../../shared/memory.ts";
 import { isoTime } from "../../shared/time.ts";
 import { HOUR_MS } from "../../shared/traffic/ranges.ts";
 import { referrerOf } from "../../shared/traffic/referrals.ts";
@@ -100,7 +101,7 @@ export function countTraffic(exchange: Exchange, caller: Caller, verdict: Verdic
     countLoss("recentRequests", 1);
     return undefined;
   }
-  const userAgent = request.headers.get("user-agent")?.slice(0, MAX_USER_AGENT_LENGTH).toWellFormed() ?? "";
+  const userAgent = excerptOf(request.headers.get("user-agent") ?? "", MAX_USER_AGENT_LENGTH).toWellFormed();
   const grantId = kind === "agent" ? (caller.grant?.grantId ?? null) : null;
   const line = {
     at: isoTime(now),

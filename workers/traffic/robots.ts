@@ -1,5 +1,6 @@
 // Holds what crawlers asked for against robots.txt, when their batch is written and not while they wait.
 import { BoundedMap } from "../../shared/bounded-map.ts";
+import { excerptOf } from "../../shared/memory.ts";
 import type { Env } from "../env.ts";
 import type { Exchange } from "../gateway/exchange.ts";
 import { originUrl } from "../gateway/proxy/origin.ts";
@@ -31,7 +32,7 @@ export function noteForRobots({ asked }: TrafficBatch, exchange: Exchange, hour:
     readBeside(exchange);
     return;
   }
-  const target = (pathname + search).slice(0, MAX_TARGET_LENGTH);
+  const target = excerptOf(pathname + search, MAX_TARGET_LENGTH);
   const key = `${hour} ${file} ${target} ${name}`;
   const existing = asked.get(key);
   if (existing) existing.count++;

@@ -1,10 +1,10 @@
 // D1 refuses writes once a database is full, and the audit log only grows unless it is archived.
+import { MB } from "../../../shared/memory.ts";
 import { NO_BUCKET } from "../../archive/segments.ts";
 import { retentionOf } from "../../archive/setting.ts";
 import type { Env } from "../../env.ts";
 import { siteOf } from "../../site.ts";
 
-const MB = 1_000_000;
 const FREE_LIMIT_MB = 500;
 const PAID_LIMIT_MB = 10_000;
 const WARN_AT = 0.7;

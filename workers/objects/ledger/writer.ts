@@ -1,4 +1,5 @@
 import { type Entry, type Head, link } from "../../../shared/audit/chain.ts";
+import { MB, sizeOf } from "../../../shared/memory.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { insertMany, runBatch, type Statement } from "../../db/database.ts";
 import { auditEntries } from "../../db/schema/ledger.ts";
@@ -11,6 +12,7 @@ import { countLogged } from "./logged.ts";
 import type { Outbox } from "./outbox.ts";
 
 const MAX_QUEUED = 5000;
+const MAX_QUEUED_BYTES = 20 * MB;
 const MAX_GROUP = 100;
 /** So that a full group stays a few megabytes. */
 const MAX_SHARED_METADATA = 32_768;
@@ -41,6 +43,7 @@ export class ChainWriter {
   readonly #chain: string;
   readonly #outbox: Outbox;
   readonly #queue: Queued[] = [];
+  #queuedBytes = 0;
   #draining = false;
   /** False at first and after any fault, since a write that failed may still have committed. */
   #headIsKnown = false;
@@ -52,11 +55,18 @@ export class ChainWriter {
     this.#outbox = outbox;
   }
 
-  commit(change: Change): Promise<Committed> {
-    return new Promise((resolve, reject) => {
-      if (this.#queue.length >= MAX_QUEUED) throw new Error("too many changes are waiting for this account");
+  async commit(change: Change): Promise<Committed> {
+    const bytes = sizeOf(change);
+    // Small changes are not turned away for the sake of large ones.
+    const isTooLarge = bytes > MAX_QUEUED_BYTES / MAX_QUEUED && this.#queuedBytes > MAX_QUEUED_BYTES;
+    if (this.#queue.length >= MAX_QUEUED || isTooLarge)
+      throw new Error("too many changes are waiting for this account");
+    this.#queuedBytes += bytes;
+    return new Promise<Committed>((resolve, reject) => {
       this.#queue.push({ change, resolve, reject });
       if (!this.#draining) void this.#drain();
+    }).finally(() => {
+      this.#queuedBytes -= bytes;
     });
   }
 
