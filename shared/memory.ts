@@ -13,6 +13,7 @@ export function sizeOf(value: unknown): number {
   for (const pending = [value]; pending.length > 0; bytes += SLOT_BYTES) {
     const item = pending.pop();
     if (typeof item === "string") bytes += 2 * SLOT_BYTES + item.length * (WIDE.test(item) ? 2 : 1);
+    else if (item instanceof Map) pending.push([...item]);
     else if (Array.isArray(item) || (item && Object.getPrototypeOf(item) === Object.prototype)) {
       bytes += HEADER_BYTES;
       for (const member of Object.values(item as object)) pending.push(member);

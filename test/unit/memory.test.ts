@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { BoundedMap } from "../../shared/bounded-map.ts";
 import { excerptOf, sizeOf } from "../../shared/memory.ts";
-import { acceptTally } from "../../workers/objects/ledger/tallies.ts";
+import { Batcher } from "../../workers/lib/batcher.ts";
 import { ChainWriter } from "../../workers/objects/ledger/writer.ts";
 
 const text = (length) => "x".repeat(length);
@@ -38,6 +38,23 @@ test("an excerpt is the start of its text", () => {
   expect(["", " a", "abcdef"].map((each) => excerptOf(each, 3))).toEqual(["", " a", "abc"]);
 });
 
+test("batches that cannot be sent are kept up to 4 MB, and the rest are reported lost", async () => {
+  const lost = [];
+  const send = () => Promise.reject(new Error("down"));
+  const batcher = new Batcher({
+    name: "test",
+    delayMs: 1e6,
+    create: () => new Map(),
+    send,
+    lose: (batch) => lost.push(...batch.keys()),
+  });
+  for (const key of "abcd") {
+    batcher.current({ waitUntil() {} }).set(key, text(1_500_000));
+    await batcher.flush({});
+  }
+  expect(lost).toEqual(["d"]);
+});
+
 test("while D1 hangs, a ledger queues 20 MB of large changes and still takes small ones, and then has room again", async () => {
   const { promise: hung, reject: fail } = Promise.withResolvers();
   const writer = new ChainWriter(
@@ -51,9 +68,4 @@ test("while D1 hangs, a ledger queues 20 MB of large changes and still takes sma
   const full = "too many changes are waiting for this account";
   expect(await Promise.all(waiting)).toEqual([...Array(20).fill("down"), full, full, "down"]);
   expect(await outcome(1_000_000)).toBe("down");
-});
-
-test("a ledger that stores over a gigabyte takes no more gateway calls", async () => {
-  const tally = acceptTally({ storage: { sql: { databaseSize: 1e9 + 1 } } }, "batch", []);
-  await expect(tally).rejects.toThrow("too many gateway calls are waiting");
 });

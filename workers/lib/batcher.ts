@@ -1,7 +1,9 @@
+import { MB, sizeOf } from "../../shared/memory.ts";
 import type { Env, Io } from "../env.ts";
 import { logFault } from "./faults.ts";
 
 const MAX_UNSENT = 8;
+const MAX_UNSENT_BYTES = 4 * MB;
 const RETRIES = 3;
 /** Past this, the invocation that was to send a batch is gone: `waitUntil` lasts 30 s. */
 const CARRIER_LIFETIME_MS = 30_000;
@@ -21,6 +23,8 @@ interface Parcel<Batch> {
   id: string;
   /** It stays listed while it is being sent, in case the invocation that sends it is cut off. */
   takenUntil: number;
+  /** Known once it has failed. */
+  bytes?: number;
 }
 
 /** Gathers records in the isolate and sends them together, after the response of the request that opened the batch. */
@@ -71,7 +75,10 @@ export class Batcher<Batch> {
       logFault(`could not record ${this.#sink.name}`, error);
       // To the back, so that one that always fails holds up no other.
       this.#unsent.delete(parcel);
-      if (this.#waiting().length < MAX_UNSENT) this.#unsent.add({ ...parcel, takenUntil: 0 });
+      const kept = this.#waiting();
+      const hasRoom =
+        kept.length < MAX_UNSENT && kept.reduce((sum, { bytes = 0 }) => sum + bytes, 0) < MAX_UNSENT_BYTES;
+      if (hasRoom) this.#unsent.add({ ...parcel, takenUntil: 0, bytes: parcel.bytes ?? sizeOf(parcel.batch) });
       else this.#sink.lose(parcel.batch);
       return false;
     }
