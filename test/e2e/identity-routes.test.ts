@@ -180,7 +180,10 @@ describe("bound grants", () => {
     expect((await api.post("/v1/token", pending)).status).toBe(400);
     const entries = await other.auditEntries();
     expectChainToHold(entries);
-    expect(entries.at(-1)).toMatchObject({ action: "grant.revoked", grantId: elsewhere.grantId });
+    expect(entries.findLast(({ action }) => action !== "gateway.calls")).toMatchObject({
+      action: "grant.revoked",
+      grantId: elsewhere.grantId,
+    });
   });
 });
 
