@@ -9,7 +9,11 @@ import { rawRequest } from "./load.ts";
 import type { Setup } from "./setup.ts";
 
 /** Tokens like `model`, each of a grant of its own. Signed here with the authority's key, since consenting to each takes minutes. */
-export async function manyTokens({ db, dataDir }: Setup, model: string, count: number): Promise<string[]> {
+export async function manyTokens(
+  { db, dataDir }: Pick<Setup, "db" | "dataDir">,
+  model: string,
+  count: number,
+): Promise<string[]> {
   const header = { alg: "RS256", ...decodeProtectedHeader(model) };
   const sealed = await db.prepare("SELECT sealed_private_jwk AS jwk FROM signing_keys").first<string>("jwk");
   const jwk = await unseal({ GATEHOUSE_SECRET: loadKeys(dataDir).secret }, `signing key ${header.kid}`, sealed ?? "");

@@ -20,6 +20,8 @@ export interface LocalOptions {
   entry?: string;
   dataDir: string;
   onLog(level: string, message: string): void;
+  /** For benchmarks, which ask V8 about the heap. */
+  inspectorPort?: number;
   /** For tests and benchmarks, which run other Workers beside this one or change how it is wired. */
   workers?(spec: WorkerSpec): WorkerOptions[] | Promise<WorkerOptions[]>;
 }
@@ -93,6 +95,7 @@ export async function startLocal(options: LocalOptions): Promise<LocalGatehouse>
       wrangler,
       workers: await workers(spec),
       stateDir: join(dataDir, "state"),
+      inspectorPort: options.inspectorPort,
       onLog,
     });
     miniflare = running;

@@ -83,14 +83,17 @@ export interface WorkerdSpec {
   workers: WorkerOptions[];
   /** Where D1, KV and the objects are kept. */
   stateDir: string;
+  inspectorPort?: number;
   onLog(level: string, message: string): void;
 }
 
 /** Starts workerd and brings its database up to date. */
-export async function startWorkerd({ wrangler, workers, stateDir, onLog }: WorkerdSpec): Promise<Miniflare> {
+export async function startWorkerd(spec: WorkerdSpec): Promise<Miniflare> {
+  const { wrangler, workers, stateDir, inspectorPort, onLog } = spec;
   const miniflare = new Miniflare({
     host: LOOPBACK,
     port: 0,
+    inspectorPort,
     cf: false,
     enableDevRegistry: false,
     logRequests: false,
