@@ -14,17 +14,31 @@ import {
   expectRevocationsToFinish,
   noteRevocationsCutOff,
 } from "./checks.ts";
-import { BUDGET, OPERATIONS, ROUTES } from "./load.ts";
+import { BUDGET, OPERATIONS, ROUTES, use } from "./load.ts";
 
 const ROUNDS = Number(process.env.KILL_ROUNDS ?? 3);
 const SEED = process.env.KILL_SEED ?? "1";
 /** Of each operation, so that slow ones are as busy as quick ones. */
 const CALLERS = 2;
 const MAX_DELAY_MS = 600;
+/** The round's signatures must not expire before they are sent again. */
+const MAX_WATCH_MS = 8000;
+/** Longer than usual, so that a revocation stays half done long enough for a slow machine to see it. */
+const LEASE_MS = 2000;
 
 function randomFor(name) {
   let drawn = 0;
   return () => createHash("sha256").update(`${SEED} ${name} ${drawn++}`).digest().readUInt32BE() / 2 ** 32;
+}
+
+/** Until the gateway refuses a grant whose revocation is unanswered. The calls keep a lease for that to wait out. */
+async function revocationUnderWay({ url, grants }) {
+  for (const until = Date.now() + MAX_WATCH_MS; Date.now() < until; ) {
+    const unsure = grants.filter(({ state }) => state === "unsure");
+    const answers = await Promise.all(unsure.map((grant) => use({ url }, grant)));
+    if (unsure.some(({ state }, at) => state === "unsure" && answers[at].status === 401)) return;
+    await sleep(20);
+  }
 }
 
 /** The kill comes a random time after every operation has been acknowledged, so a slow machine tests no less. */
@@ -50,8 +64,14 @@ async function loadAndKill(world, kill, round) {
   const callers = Promise.all(
     Object.keys(OPERATIONS).map((name) => times(CALLERS, (at) => caller(name, randomFor(`${round} ${name} ${at}`)))),
   );
+  async function moment() {
+    await underWay.promise;
+    await sleep(randomFor(round)() * MAX_DELAY_MS);
+    // Chance alone seldom finds a revocation half done, so every other kill waits for one.
+    if (round % 2 === 0) await revocationUnderWay(world);
+  }
   try {
-    await Promise.race([callers, underWay.promise.then(() => sleep(randomFor(round)() * MAX_DELAY_MS))]);
+    await Promise.race([callers, moment()]);
   } finally {
     isKilled = true;
   }
@@ -65,7 +85,12 @@ test(`over ${ROUNDS} kills with seed ${SEED}, nothing acknowledged is lost, noth
   const origin = await startServer();
   onTestFinished(origin.stop);
   const authority = { audit: { archiveAfter: "1s" } };
-  const start = killableGatehouse({ upstream: origin.url, routes: ROUTES, authority });
+  const start = killableGatehouse({
+    upstream: origin.url,
+    routes: ROUTES,
+    authority,
+    revocation: { leaseMs: LEASE_MS },
+  });
   let { url, api, kill } = await start();
   const funded = await api.newGrant();
   bodyOf(await api.post("/v1/budget/allocate", { grantId: funded.grantId, initialBudget: BUDGET }), 201);
