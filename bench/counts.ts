@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { runCommand } from "../cli/errors.ts";
 import { runLoad } from "./load.ts";
 import { runRound } from "./round.ts";
-import { MANY, makeScenarios, type Scenario } from "./scenarios.ts";
+import { MANY, makeScenarios, type Scenario, YARDSTICKS } from "./scenarios.ts";
 import { startBoth } from "./setup.ts";
 
 const SECONDS = 15;
@@ -60,7 +60,7 @@ await runCommand(async () => {
     (await fetch(`${setup.gatehouse.url}/counts`)).json() as Promise<Record<string, number>>;
   try {
     const table: Record<string, object> = {};
-    for (const [name, scenario] of await makeScenarios(setup, (one) => one !== "bare" && one !== "node")) {
+    for (const [name, scenario] of await makeScenarios(setup, (one) => !YARDSTICKS.includes(one))) {
       for (let sent = 0; sent < (name === "manyGrants" ? MANY : 1); )
         sent += (await runRound(setup, scenario, 1)).requests;
       const before = await read();

@@ -2,7 +2,7 @@
 import { parseArgs } from "node:util";
 import { CommandError, runCommand } from "../cli/errors.ts";
 import { median, type Round, runRound } from "./round.ts";
-import { MANY, makeScenarios } from "./scenarios.ts";
+import { MANY, makeScenarios, YARDSTICKS } from "./scenarios.ts";
 import { startBoth } from "./setup.ts";
 
 const FLAGS = {
@@ -43,7 +43,7 @@ function report(results: Map<string, Round[]>, json: boolean): void {
     return [name, figures] as const;
   });
   console.table(Object.fromEntries(rows));
-  const ours = [...results.keys()].filter((name) => name !== "bare" && name !== "node");
+  const ours = [...results.keys()].filter((name) => !YARDSTICKS.includes(name));
   const ratios = Object.fromEntries(ours.map((name) => [name, ratio(name, "bare")]));
   if (results.has("grant") && results.has("node")) ratios.grantVsNode = ratio("grant", "node");
   console.log(json ? JSON.stringify({ ratios }) : ratios);

@@ -8,7 +8,9 @@ import { type Requests, rawRequest } from "./load.ts";
 import type { Setup } from "./setup.ts";
 
 export const MANY = 10_000;
-/** More than one core can verify, so a round does not run out. */
+/** Scenarios that are not Gatehouse's, and are there to compare it with. */
+export const YARDSTICKS = ["bare", "personFloor", "grantFloor", "node"];
+/** About what one core can verify. A round that runs out ends early, and is timed as it ran. */
 const SIGNED_PER_SECOND = 3000;
 
 export const BROWSER = {
@@ -44,7 +46,7 @@ function bearing(token: string): Record<string, string> {
 }
 
 export async function makeScenarios(setup: Setup, wanted: (name: string) => boolean): Promise<Map<string, Scenario>> {
-  const { gatehouse, bareUrl, upstream } = setup;
+  const { gatehouse, bareUrl, floorUrl, upstream } = setup;
   const { url, authorityUrl, apiKey } = gatehouse;
   const { grantToken } = await obtainGrant(authorityUrl, apiKey);
   const [page, api] = ["/blog/post", "/api/calendar/today"];
@@ -52,8 +54,10 @@ export async function makeScenarios(setup: Setup, wanted: (name: string) => bool
   const makers: Record<string, () => Scenario | Promise<Scenario>> = {
     bare: () => inTurn(bareUrl + page, [BROWSER], []),
     person: () => inTurn(url + page, [BROWSER], ["traffic"]),
+    personFloor: () => inTurn(floorUrl + page, [BROWSER], []),
     crawler: () => inTurn(url + page, [CRAWLER], ["traffic"]),
     grant: () => inTurn(url + api, [bearing(grantToken)], ["traffic", "audit"]),
+    grantFloor: () => inTurn(floorUrl + api, [bearing(grantToken)], []),
     async node() {
       const child = fork(join(import.meta.dirname, "node-gateway.ts"), [
         upstream,

@@ -7,6 +7,7 @@ import type { WorkerOptions } from "miniflare";
 import { type LocalGatehouse, startLocal } from "../cli/runtime/local.ts";
 import { claimPort, LOOPBACK, type WorkerSpec, workerOptions } from "../cli/runtime/workerd.ts";
 import { configSchema } from "../shared/config/schema.ts";
+import { bareWorker, floorWorker } from "./yardsticks.ts";
 
 const PAGE = `HTTP/1.1 200 OK\r\nContent-Type: text/html\r\nContent-Length: 1024\r\n\r\n${"x".repeat(1024)}`;
 
@@ -26,6 +27,7 @@ export interface Setup {
   db: Awaited<ReturnType<LocalGatehouse["miniflare"]["getD1Database"]>>;
   dataDir: string;
   bareUrl: string;
+  floorUrl: string;
   upstream: string;
   /** Has the isolate send the records that it holds. */
   flush(): Promise<unknown>;
@@ -61,10 +63,7 @@ export async function startBoth(routeCount: number, { wrap, more }: Variation = 
       ],
     },
   });
-  const script = `export default {
-    fetch: (request) => fetch("${upstream}" + request.url.slice(request.url.indexOf("/", 8)), request),
-  };`;
-  const port = await claimPort(0);
+  const [port, floorPort] = [await claimPort(0), await claimPort(0)];
   const gatehouse = await startLocal({
     config,
     secrets: {},
@@ -72,10 +71,11 @@ export async function startBoth(routeCount: number, { wrap, more }: Variation = 
     dataDir,
     onLog: (_level, message) => console.error(message),
     workers(spec) {
-      const bare = { ...spec, script, port };
+      const bare = { ...spec, script: bareWorker(upstream), port };
       return [
         workerOptions({ ...spec, script: wrap?.(spec.script) ?? spec.script }),
         workerOptions(bare, "bare"),
+        workerOptions({ ...spec, script: floorWorker(upstream), port: floorPort }, "floor"),
         ...(more?.(spec, bare) ?? []),
       ];
     },
@@ -86,6 +86,7 @@ export async function startBoth(routeCount: number, { wrap, more }: Variation = 
     db: await gatehouse.miniflare.getD1Database("DB"),
     dataDir,
     bareUrl: `http://${LOOPBACK}:${port}`,
+    floorUrl: `http://${LOOPBACK}:${floorPort}`,
     upstream,
     flush: () => worker.scheduled({ cron: "flush" }),
     stop: () => gatehouse.stop().finally(() => rmSync(dataDir, { recursive: true, force: true })),
