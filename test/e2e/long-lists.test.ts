@@ -1,4 +1,5 @@
 // The short cuts that keep long lists and old grants cheap give the same answers as reading everything.
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { bodyOf } from "../support/api.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
@@ -31,7 +32,7 @@ async function accountWithGrants(grants) {
 }
 
 describe("paging", () => {
-  test("a cursor goes through each row once, whatever is added meanwhile, and only with its own filters", async () => {
+  test("a cursor goes through each row once, whatever is added meanwhile, and only with its own account and filters", async () => {
     const { api, agentId, issued } = await accountWithGrants(5);
     const first = await get(api, "/v1/grants?status=active&pageSize=2");
     await api.newGrant({ agentId });
@@ -41,7 +42,8 @@ describe("paging", () => {
     const ids = [first, second, third].flatMap(({ grants }) => grants.map(({ id }) => id));
     expect(ids).toEqual(issued.map(({ grantId }) => grantId).reverse());
     expect(bodyOf(await api.get(`/v1/grants?cursor=${first.cursor}`), 400).message).toContain("cursor is not one");
-    expect((await get(gate.api, `/v1/grants?status=active&cursor=${first.cursor}`)).grants).toEqual([]);
+    const stranger = await gate.api.get(`/v1/grants?status=active&cursor=${first.cursor}`);
+    expect(bodyOf(stranger, 400).message).toContain("cursor is not one");
   });
 
   test("countUpTo changes the total alone, and only of a page", async () => {
@@ -132,6 +134,20 @@ test("a backdated entry cannot hide the start of a period from an evidence pack"
     expect(pack.chainIntegrity).toMatchObject({ valid: false, firstBrokenAt: entryId });
     await redate(timestamp);
   }
+});
+
+test("entries lost at the start of a period fail its pack, and not that of a later one", async () => {
+  const { api, agentId } = await accountWithGrants(2);
+  await run("DELETE FROM audit_entries WHERE developer_id = ? AND seq > 4", api.developerId);
+  // So that no entry from before the loss shares a millisecond with one from after it.
+  await sleep(5);
+  await api.newGrant({ agentId });
+  const firstNew = (await api.auditEntries())[4];
+  await sleep(5);
+  await api.newGrant({ agentId });
+  const verdictSince = async (time) => (await get(api, `/v1/compliance/evidence-pack?since=${time}`)).chainIntegrity;
+  expect(await verdictSince(firstNew.timestamp)).toMatchObject({ reason: "link", firstBrokenAt: firstNew.entryId });
+  expect(await verdictSince(new Date(Date.parse(firstNew.timestamp) + 1).toISOString())).toMatchObject({ valid: true });
 });
 
 test("the schedule prunes the handles and tokens of long-expired grants, a bounded number at a time", async () => {

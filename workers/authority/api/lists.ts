@@ -189,13 +189,13 @@ async function placeOf<Table extends SQLiteTable>(
 
 /** `{<name>: […], total, page, pageSize, cursor?}`. `present` gives an item, or its JSON text. */
 export async function listResponse<Table extends SQLiteTable>(
-  call: Context & { query: Paging },
+  call: Context & { query: Paging; holder?: { id: string } },
   name: string,
   listing: Listing<Table>,
   present: (row: Table["$inferSelect"]) => object | string,
 ): Promise<Response> {
   const { cursor, page: _page, pageSize: _pageSize, countUpTo: _countUpTo, ...filters } = call.query;
-  const work = `list ${JSON.stringify([new URL(call.request.url).pathname, filters])}`;
+  const work = `list ${JSON.stringify([new URL(call.request.url).pathname, call.holder?.id, filters])}`;
   const place = await (cursor === undefined ? placeOf(call, listing) : resume<Place>(call, work, cursor));
   const { total, page, offset } = place;
   const pageSize = call.query.pageSize ?? place.pageSize;
