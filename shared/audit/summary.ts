@@ -9,6 +9,9 @@ import type { NewEntry } from "./chain.ts";
 const MAX_DISTINCT_CALLS = 50;
 const MAX_PATH_LENGTH = 256;
 
+/** How long a ledger remembers a batch of summaries, in case the isolate missed the answer and sends it again. */
+export const REPEAT_WINDOW_MS = 7_200_000;
+
 /** Stands for the paths that a full list has no room to name. They are still counted. */
 export const OTHER_PATHS = "(other)";
 

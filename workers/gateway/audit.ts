@@ -5,6 +5,7 @@ import {
   type Call,
   countCalls,
   newSummary,
+  REPEAT_WINDOW_MS,
   recordedPath,
   type Summary,
   summaryKey,
@@ -36,6 +37,8 @@ interface Tallies {
 export const callTallies = new Batcher<Tallies>({
   name: "gateway calls",
   delayMs: 1000,
+  // A send that failed may have arrived. The margin is for the journey, and for clocks that differ.
+  keepMs: REPEAT_WINDOW_MS - 300_000,
   create: () => ({ size: 0, lines: 0, chains: new Map() }),
   async send(env, { chains }, batchId) {
     const sending = [...chains].map(async ([chain, summaries]) => {

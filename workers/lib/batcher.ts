@@ -11,6 +11,8 @@ const CARRIER_LIFETIME_MS = 30_000;
 interface Sink<Batch> {
   name: string;
   delayMs: number;
+  /** How long after its first try a batch may be tried again. Absent: for as long as the isolate lasts. */
+  keepMs?: number;
   create(): Batch;
   /** `id` begins with the time, and is the same each time one batch is tried. */
   send(env: Env, batch: Batch, id: string): Promise<void>;
@@ -21,6 +23,7 @@ interface Sink<Batch> {
 interface Parcel<Batch> {
   batch: Batch;
   id: string;
+  keptUntil: number;
   /** It stays listed while it is being sent, in case the invocation that sends it is cut off. */
   takenUntil: number;
   /** Known once it has failed. */
@@ -51,9 +54,11 @@ export class Batcher<Batch> {
    * The first failure ends the attempt, or an outage would use up the invocation's time and subrequests.
    */
   async flush(env: Env): Promise<void> {
+    for (const parcel of this.#waiting()) if (Date.now() > parcel.keptUntil) this.#lose(parcel);
     const waiting = this.#waiting();
     if (this.#open) {
-      const parcel = { batch: this.#open.batch, id: `${Date.now()}-${crypto.randomUUID()}`, takenUntil: 0 };
+      const keptUntil = Date.now() + (this.#sink.keepMs ?? Number.POSITIVE_INFINITY);
+      const parcel = { batch: this.#open.batch, id: `${Date.now()}-${crypto.randomUUID()}`, keptUntil, takenUntil: 0 };
       this.#unsent.add(parcel);
       waiting.unshift(parcel);
     }

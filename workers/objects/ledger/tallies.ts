@@ -1,7 +1,13 @@
 // Merges the summaries that isolates send into one audit entry per grant, exactly once.
 import { eq } from "drizzle-orm";
 import type { NewEntry } from "../../../shared/audit/chain.ts";
-import { mergeSummary, type Summary, summaryEntry, summaryKey } from "../../../shared/audit/summary.ts";
+import {
+  mergeSummary,
+  REPEAT_WINDOW_MS,
+  type Summary,
+  summaryEntry,
+  summaryKey,
+} from "../../../shared/audit/summary.ts";
 import { databaseOf } from "../../db/database.ts";
 import { auditEntries } from "../../db/schema/ledger.ts";
 import type { Book } from "./book.ts";
@@ -9,8 +15,6 @@ import { notFound } from "./change.ts";
 import { queueForRelay } from "./relay.ts";
 
 const MERGE_WINDOW_MS = 2000;
-/** How long a batch's id is remembered, in case the isolate missed the answer and sends it again. */
-const REPEAT_WINDOW_MS = 7_200_000;
 /** In characters: of a stored row (whose limit is 2 MB), and of what one alarm holds in memory. */
 const ROW_LENGTH = 400_000;
 const MERGE_LENGTH = 8_000_000;
