@@ -1,5 +1,4 @@
 // What the configured EVM registries say about a DID.
-import type { ChainConfig } from "../../shared/config/chains.ts";
 import type { ChainRecord } from "../../shared/evm/records.ts";
 import type { Io } from "../env.ts";
 import { siteOf } from "../site.ts";
@@ -9,12 +8,6 @@ export type ChainAnswer =
 
 /** The registry takes no longer DID. */
 const MAX_DID_LENGTH = 255;
-
-export function chainsFor({ env }: Io, did: string): ChainConfig[] {
-  return siteOf(env).config.identities.chains.filter(
-    ({ didPrefixes }) => didPrefixes?.some((prefix) => did.startsWith(prefix)) ?? true,
-  );
-}
 
 /**
  * The first record in the order of `identities.chains`. A chain that cannot be read is never passed over, since anyone
@@ -28,7 +21,9 @@ export async function readChains(
   did: string,
   speaksFor?: (record: ChainRecord, chain: string) => boolean,
 ): Promise<ChainAnswer> {
-  const chains = chainsFor(io, did);
+  const chains = siteOf(io.env).config.identities.chains.filter(
+    ({ didPrefixes }) => didPrefixes?.some((prefix) => did.startsWith(prefix)) ?? true,
+  );
   let best: ChainAnswer = { status: "none" };
   if (chains.length === 0 || did.length > MAX_DID_LENGTH) return best;
 

@@ -55,7 +55,7 @@ function resolvedOf(hosted: Hosted): Resolved {
 }
 
 /** Whether resolving it reads the chains. */
-export function mayBeRevokedOnChain({ revokedAt, anchor, controller }: Hosted): boolean {
+function mayBeRevokedOnChain({ revokedAt, anchor, controller }: Hosted): boolean {
   return !revokedAt && Boolean(anchor || addressOf(controller));
 }
 

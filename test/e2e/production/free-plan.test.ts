@@ -1,6 +1,6 @@
 // Every test runs under the Free plan's limits. These give the work that grows with the data enough of it to pass them.
 import { setTimeout as sleep } from "node:timers/promises";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { IdentityRegistry } from "../../../client/identities.ts";
 import { generatePrivateKey, importSigningKey } from "../../../client/signing.ts";
 import { VIEWS } from "../../../shared/evm/abi.ts";
@@ -8,7 +8,7 @@ import { apiClient, bodyOf } from "../../support/api.ts";
 import { addWebhook, openEventStream } from "../../support/events.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
 import { CHAIN, lookupReplies } from "../../support/imitation-node.ts";
-import { observed, setConditions, takePeaks } from "../../support/platform/control.ts";
+import { observed, setConditions, setPlan, takePeaks } from "../../support/platform/control.ts";
 import { callsIn, expectRefusal, ROUTES, times } from "../../support/protected.ts";
 import { sendJson, startServer } from "../../support/servers.ts";
 
@@ -264,7 +264,7 @@ describe("reading", { timeout: LONG }, () => {
         name === "did" ? "'did:copy:' || i" : name,
       );
     for (const table of ["identities", "identity_revisions"]) {
-      await seed(100, `INSERT INTO ${table} SELECT ${await columns(table)} FROM n, ${table} WHERE did = ?`, did);
+      await seed(300, `INSERT INTO ${table} SELECT ${await columns(table)} FROM n, ${table} WHERE did = ?`, did);
     }
     const ask = async (calls) =>
       bodyOf(
@@ -287,9 +287,18 @@ describe("reading", { timeout: LONG }, () => {
     const delegates = await ask(hundred((at) => view("isRevocationDelegate", `did:copy:${at}`, CHAIN.address)));
     expect(delegates.map(({ result }) => result)).toEqual(Array(100).fill(no));
 
-    const revoked = hundred((at) => view("isRevoked", `did:copy:${at}`));
+    const revoked = (after) => hundred((at) => view("isRevoked", `did:copy:${after + at}`));
     const outcomes = async (calls) => (await ask(calls)).map(({ result, error }) => result ?? error.code);
-    expect(await outcomes(revoked)).toEqual(hundred((at) => (at <= 50 ? no : -32005)));
-    expect(await outcomes(revoked.slice(50))).toEqual(Array(50).fill(no));
+    expect(await outcomes(revoked(0).slice(0, 50))).toEqual(Array(50).fill(no));
+    expect([...gatehouse.breaches]).toEqual([]);
+
+    // Each lookup on a chain is a fetch. Those that the plan refuses are errors, and never a guess.
+    const some = await outcomes(revoked(100));
+    expect([no, -32603].map((kind) => some.filter((outcome) => outcome === kind).length)).toEqual([50, 50]);
+    expect([...gatehouse.breaches]).toEqual([expect.stringContaining("/rpc made more than 50 fetches")]);
+    gatehouse.breaches.clear();
+    await setPlan(gatehouse, "paid");
+    onTestFinished(() => setPlan(gatehouse, "free"));
+    expect(await outcomes(revoked(200))).toEqual(Array(100).fill(no));
   });
 });

@@ -9,18 +9,13 @@ import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { countCall } from "../api/rate-limits.ts";
 import { runMethod } from "./methods.ts";
-import { newReader, type Reader, TooManyLookups } from "./reader.ts";
+import { newReader, type Reader } from "./reader.ts";
 
 /** The most that ethers puts in a batch. */
 const MAX_CALLS = 100;
 const MAX_BODY_BYTES = 128 * 1024;
 /** A batch counts against the caller's rate limit once for this many calls. */
 const CALLS_PER_COUNT = 10;
-/** The code is EIP-1474's. */
-const LIMIT_EXCEEDED = {
-  code: -32005,
-  message: "This batch names too many identities that must be looked up on a chain. Send this call in another.",
-};
 
 const id = z.union([z.string(), z.number(), z.null()]);
 const callSchema = z.object({
@@ -47,7 +42,6 @@ async function answer(reader: Reader, sent: unknown): Promise<Reply | undefined>
   if (!call) return refusal(-32600, 'A call needs "jsonrpc": "2.0" and a method.');
   if (call.id === undefined) return undefined;
   const outcome = await runMethod(reader, call.method, call.params).catch((error: unknown): Outcome => {
-    if (error instanceof TooManyLookups) return { error: LIMIT_EXCEEDED };
     logFault("a JSON-RPC call failed", error);
     return { error: { code: -32603, message: "The registry could not be read. Try again shortly." } };
   });

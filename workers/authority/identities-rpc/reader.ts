@@ -1,15 +1,10 @@
-// What one request's calls read. A batch may hold 100, and the Free plan allows an invocation 50 queries and 50 fetches.
+// What one request's calls read. A batch may hold 100, and the Free plan allows an invocation 50 queries.
 import type { AgentDocument } from "../../../shared/did/agent.ts";
 import { addressOf } from "../../../shared/did/parse.ts";
 import type { Records } from "../../../shared/evm/imitation.ts";
 import type { Io } from "../../env.ts";
-import { chainsFor } from "../../identities/chains.ts";
-import { mayBeRevokedOnChain, resolveHosted } from "../../identities/hosted.ts";
+import { resolveHosted } from "../../identities/hosted.ts";
 import { findAllHosted, findDocumentsByRef } from "../../identities/registry.ts";
-
-const MAX_FETCHES = 50;
-
-export class TooManyLookups extends Error {}
 
 export interface Reader extends Records {
   document(ref: string): Promise<AgentDocument | undefined>;
@@ -36,17 +31,6 @@ function together<Value>(
 
 export function newReader(io: Io): Reader {
   const findHosted = together((dids) => findAllHosted(io.env, dids));
-  const lookedUp = new Set<string>();
-  let fetches = 0;
-
-  /** At worst, every node of every chain is asked. */
-  function allowLookup(did: string): void {
-    if (lookedUp.has(did)) return;
-    const cost = chainsFor(io, did).reduce((sum, { rpcUrls }) => sum + rpcUrls.length, 0);
-    if (fetches > 0 && fetches + cost > MAX_FETCHES) throw new TooManyLookups();
-    fetches += cost;
-    lookedUp.add(did);
-  }
 
   return {
     document: together((refs) => findDocumentsByRef(io.env, refs)),
@@ -55,7 +39,6 @@ export function newReader(io: Io): Reader {
     async find(did) {
       const hosted = await findHosted(did);
       if (!hosted) return undefined;
-      if (mayBeRevokedOnChain(hosted)) allowLookup(did);
       const resolution = await resolveHosted(io, hosted);
       if (!resolution.ok && !resolution.revokedAt) throw new Error(resolution.message);
       const { controller, createdAt, documentRef } = hosted;
