@@ -68,7 +68,7 @@ export const authoritySchema = z.strictObject({
       signup: perMinute(30),
       registering: perMinute(60),
       signingIn: perMinute(20),
-      revising: perMinute(60),
+      revising: perMinute(600),
     })
     .prefault({}),
 });
