@@ -1,4 +1,5 @@
 // The isolate's JavaScript heap after a collection, as V8's inspector gives it.
+import { setTimeout as sleep } from "node:timers/promises";
 import { LOOPBACK } from "../../cli/runtime/workerd.ts";
 import { MB } from "../../shared/memory.ts";
 import { manyTokens } from "../credentials.ts";
@@ -6,8 +7,10 @@ import { rawRequest, runLoad } from "../load.ts";
 import { issue } from "./journeys.ts";
 import type { Site } from "./site.ts";
 
-/** The first is more than any cache that it reaches will hold, so the second finds them full. */
-const FLOODS = [12_500, 5000];
+/** The first is more than any cache that it reaches will hold, so the others find them full. */
+const FLOODS = [12_500, 5000, 10_000];
+/** Longer than a ledger waits before it chains what it has. */
+const QUIET_MS = 5000;
 
 async function heapMb(inspectorPort: number): Promise<number> {
   const socket = new WebSocket(`ws://${LOOPBACK}:${inspectorPort}/core:user:gatehouse`);
@@ -48,6 +51,9 @@ async function flood(site: Site, count: number): Promise<void> {
   await runLoad(gatehouse.url, () => requests.pop(), 900);
   if (requests.length > 0) throw new Error("The flood did not end in time.");
   await site.schedule("flush");
+  // Here the ledger shares the isolate, and what it is still writing would be counted.
+  const newest = (): Promise<unknown> => db.prepare("SELECT max(rowid) AS n FROM audit_entries").first("n");
+  for (let before: unknown; before !== (await newest()); await sleep(QUIET_MS)) before = await newest();
 }
 
 /** In MB. */
