@@ -4,8 +4,9 @@ import { decide } from "../../shared/decide.ts";
 import { MAX_MESSAGE_BYTES, readToolCalls, unreadable } from "../../shared/mcp/calls.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Verdict } from "../../shared/verdict.ts";
-import { readBytes, TooLargeError } from "../lib/bodies.ts";
+import { TooLargeError } from "../lib/bodies.ts";
 import { withDeadline } from "../lib/deadline.ts";
+import { CrowdedOutError, readUpload } from "../lib/uploads.ts";
 import type { Exchange } from "./exchange.ts";
 import { identifyBearer } from "./identify.ts";
 
@@ -22,8 +23,9 @@ async function readTools(exchange: Exchange): Promise<string[] | Refusal> {
   if (Number(request.headers.get("content-length")) > MAX_MESSAGE_BYTES) return TOO_LARGE;
   let body: Uint8Array;
   try {
-    body = await withDeadline(readBytes(request, MAX_MESSAGE_BYTES), site.config.upstreamTimeoutMs);
+    body = await withDeadline(readUpload(request, MAX_MESSAGE_BYTES), site.config.upstreamTimeoutMs);
   } catch (error) {
+    if (error instanceof CrowdedOutError) return { code: "SERVICE_UNAVAILABLE", message: error.message };
     return error instanceof TooLargeError ? TOO_LARGE : unreadable("incomplete", "The body was cut off, or too slow.");
   }
   exchange.request = new Request(request, { body });

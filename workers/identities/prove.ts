@@ -4,7 +4,8 @@ import { signedUrls } from "../../shared/signatures/target.ts";
 import { verifyRequest } from "../../shared/signatures/verify.ts";
 import { splitUrl } from "../../shared/visit.ts";
 import type { Io } from "../env.ts";
-import { readBytes, TooLargeError } from "../lib/bodies.ts";
+import { TooLargeError } from "../lib/bodies.ts";
+import { CrowdedOutError, readUpload } from "../lib/uploads.ts";
 import { perIsolate, siteOf } from "../site.ts";
 import { keysOfDirectory } from "./directories.ts";
 import type { FetchIo } from "./fetched.ts";
@@ -21,13 +22,14 @@ async function peekBody(request: Request, maxBytes: number): Promise<Uint8Array>
   const tooLarge = new SignatureFault("body_too_large", `A signed body may have at most ${maxBytes} bytes.`);
   if (Number(request.headers.get("content-length")) > maxBytes) throw tooLarge;
   try {
-    return await readBytes(request.clone(), maxBytes);
+    return await readUpload(request.clone(), maxBytes);
   } catch (error) {
+    if (error instanceof CrowdedOutError) throw error;
     throw error instanceof TooLargeError ? tooLarge : new SignatureFault("body_incomplete", "The body was cut off.");
   }
 }
 
-/** Who signed the request. It spends no nonce and knows no route, and throws only if one of our stores is down. */
+/** Who signed the request. It spends no nonce and knows no route, and throws only if a store is down or memory is short. */
 export async function verifySignedRequest(io: Io, request: Request): Promise<{ proof: Proof; request: Request }> {
   const { env } = io;
   const { maxBodyBytes, acceptTestKeys } = siteOf(env).config.identities.signatures;

@@ -32,12 +32,19 @@ async function* fullChunks(body: ReadableStream<Uint8Array>, wanted: number): As
   }
 }
 
+/** Enough of a body to tell whether it passes `maxBytes`. */
+export function chunksOf({ body }: Request | Response, maxBytes: number): AsyncIterable<Uint8Array> | [] {
+  return body ? fullChunks(body, maxBytes + 1) : [];
+}
+
+export function addChunk(body: ByteBuffer, chunk: Uint8Array): void {
+  if (!body.add(chunk)) throw new TooLargeError(`the body is larger than ${body.maxBytes} bytes`);
+}
+
 /** Reads a body that must not pass `maxBytes`, whatever its Content-Length says. */
 export async function readBytes(message: Request | Response, maxBytes: number): Promise<Uint8Array> {
   const body = new ByteBuffer(maxBytes);
-  for await (const chunk of message.body ? fullChunks(message.body, maxBytes + 1) : []) {
-    if (!body.add(chunk)) throw new TooLargeError(`the body is larger than ${maxBytes} bytes`);
-  }
+  for await (const chunk of chunksOf(message, maxBytes)) addChunk(body, chunk);
   return body.bytes;
 }
 

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { isTooDeep, MAX_JSON_DEPTH } from "../../../shared/input-limits.ts";
-import { readBytes, TooLargeError } from "../../lib/bodies.ts";
+import { TooLargeError } from "../../lib/bodies.ts";
+import { CrowdedOutError, readUpload } from "../../lib/uploads.ts";
 import { ApiError } from "./errors.ts";
 
 const MAX_BODY_BYTES = 1024 * 1024;
@@ -32,9 +33,10 @@ function validate<T>(schema: z.ZodType<T>, input: unknown): T {
 
 export async function readBodyBytes(request: Request): Promise<Uint8Array> {
   try {
-    return await readBytes(request, MAX_BODY_BYTES);
+    return await readUpload(request, MAX_BODY_BYTES);
   } catch (error) {
     if (error instanceof TooLargeError) throw new ApiError("PAYLOAD_TOO_LARGE", "The body is larger than 1 MiB.");
+    if (error instanceof CrowdedOutError) throw new ApiError("SERVICE_UNAVAILABLE", error.message);
     throw new ApiError("BAD_REQUEST", "The body was cut short.");
   }
 }

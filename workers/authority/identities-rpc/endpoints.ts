@@ -1,8 +1,9 @@
 // JSON-RPC 2.0, so that the Agent-DID SDK can use this registry as it would a chain and a document source.
 import { z } from "zod";
 import type { Outcome } from "../../../shared/evm/imitation.ts";
-import { readText, TooLargeError } from "../../lib/bodies.ts";
+import { TooLargeError } from "../../lib/bodies.ts";
 import { logFault } from "../../lib/faults.ts";
+import { CrowdedOutError, readUpload } from "../../lib/uploads.ts";
 import type { Context } from "../api/context.ts";
 import { anyone } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
@@ -71,9 +72,10 @@ const rpc = endpoint({
   async handle(call) {
     let sent: unknown;
     try {
-      sent = JSON.parse(await readText(call.request, MAX_BODY_BYTES));
+      sent = JSON.parse(new TextDecoder().decode(await readUpload(call.request, MAX_BODY_BYTES)));
     } catch (error) {
       if (error instanceof TooLargeError) throw new ApiError("PAYLOAD_TOO_LARGE", "The body is larger than 128 KiB.");
+      if (error instanceof CrowdedOutError) throw new ApiError("SERVICE_UNAVAILABLE", error.message);
       return refusal(-32700, "The body is not valid JSON.");
     }
     return (await answerAll(call, sent)) ?? new Response(null);
