@@ -4,7 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { runCommand } from "../cli/errors.ts";
 import { bundleWorker, readWranglerFile } from "../cli/runtime/bundle.ts";
-import { claimPort, LOOPBACK, startWorkerd, workerOptions } from "../cli/runtime/workerd.ts";
+import { claimPort, LOOPBACK } from "../cli/runtime/ports.ts";
+import { startWorkerd, workerOptions } from "../cli/runtime/workerd.ts";
 import { configSchema } from "../shared/config/schema.ts";
 import { cpuMs, workerdPid } from "./cpu.ts";
 

@@ -1,6 +1,6 @@
 // `npm run bench:scale`: rows read and memory, with a long history and with one ten times as long.
 import { runCommand } from "../cli/errors.ts";
-import { claimPort } from "../cli/runtime/workerd.ts";
+import { claimPort } from "../cli/runtime/ports.ts";
 import { measureHeap } from "./scale/heap.ts";
 import { routesTried } from "./scale/routes.ts";
 import { type Cost, grows, measureRows } from "./scale/rows.ts";

@@ -5,7 +5,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { WorkerOptions } from "miniflare";
 import { type LocalGatehouse, startLocal } from "../cli/runtime/local.ts";
-import { claimPort, LOOPBACK, type WorkerSpec, workerOptions } from "../cli/runtime/workerd.ts";
+import { claimPort, LOOPBACK } from "../cli/runtime/ports.ts";
+import { type WorkerSpec, workerOptions } from "../cli/runtime/workerd.ts";
 import { configSchema } from "../shared/config/schema.ts";
 import { bareWorker, floorWorker } from "./yardsticks.ts";
 

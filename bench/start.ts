@@ -1,7 +1,8 @@
 // `npm run bench:start`: what a new isolate costs. Many are started in one workerd, since one is too quick to time.
 import { gzipSync } from "node:zlib";
 import { runCommand } from "../cli/errors.ts";
-import { claimPort, LOOPBACK, workerOptions } from "../cli/runtime/workerd.ts";
+import { claimPort, LOOPBACK } from "../cli/runtime/ports.ts";
+import { workerOptions } from "../cli/runtime/workerd.ts";
 import { cpuMs, workerdPid } from "./cpu.ts";
 import { rawRequest, runLoad } from "./load.ts";
 import { median } from "./round.ts";

@@ -7,8 +7,8 @@ import { ownEntry } from "./project.ts";
 import { cautionsFor, withLocalConsole } from "./runtime/address.ts";
 import { saveAuthorityUrl } from "./runtime/data-dir.ts";
 import { type Addresses, type LocalGatehouse, startLocal } from "./runtime/local.ts";
+import { LOOPBACK } from "./runtime/ports.ts";
 import { shieldWorkerdFromTerminal } from "./runtime/shield.ts";
-import { LOOPBACK } from "./runtime/workerd.ts";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 const STOP_TIMEOUT_MS = 5000;

@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { CommandError, runCommand } from "../cli/errors.ts";
 import { readPort } from "../cli/port.ts";
-import { claimPort } from "../cli/runtime/workerd.ts";
+import { claimPort } from "../cli/runtime/ports.ts";
 import { startServing } from "../cli/serve.ts";
 import { startAgent } from "./agent.ts";
 import { apiOf, obtainGrant } from "./grant.ts";

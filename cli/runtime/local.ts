@@ -7,7 +7,8 @@ import { CommandError } from "../errors.ts";
 import { atAddress } from "./address.ts";
 import { bundleWorker, readWranglerFile, WORKER_ENTRY } from "./bundle.ts";
 import { loadKeys, lockDataDir, saveKeys } from "./data-dir.ts";
-import { claimPort, LOOPBACK, startWorkerd, type WorkerSpec, workerOptions } from "./workerd.ts";
+import { claimPort, LOOPBACK } from "./ports.ts";
+import { startWorkerd, type WorkerSpec, workerOptions } from "./workerd.ts";
 
 export interface LocalOptions {
   config: Config;

@@ -1,13 +1,11 @@
 // Runs the real Worker on workerd.
-import { createServer } from "node:net";
 import { join } from "node:path";
 import { Miniflare, type WorkerOptions } from "miniflare";
 import type { Config } from "../../shared/config/schema.ts";
 import { CommandError } from "../errors.ts";
 import { CONFIG_MODULE, PACKAGE_ROOT, type WranglerFile } from "./bundle.ts";
 import { migrate } from "./migrate.ts";
-
-export const LOOPBACK = "127.0.0.1";
+import { LOOPBACK } from "./ports.ts";
 
 export interface WorkerSpec {
   wrangler: WranglerFile;
@@ -16,25 +14,6 @@ export interface WorkerSpec {
   secrets: Record<string, string>;
   host?: string;
   port: number;
-}
-
-/** Checks that a port is free, or for 0 finds one, since the Worker must know its address before it starts. */
-export function claimPort(port: number, host = LOOPBACK): Promise<number> {
-  return new Promise((resolve, reject) => {
-    const probe = createServer();
-    probe.once("error", (error: NodeJS.ErrnoException) => {
-      if (error.code === "EADDRNOTAVAIL" || error.code === "EAFNOSUPPORT")
-        return reject(
-          new CommandError(`${host} is not one of this machine's addresses. --host 0.0.0.0 takes them all.`),
-        );
-      const why = error.code === "EADDRINUSE" ? "is in use" : `cannot be opened (${error.code})`;
-      reject(new CommandError(`Port ${port} ${why}. Choose another with --port, or let --port 0 find one.`));
-    });
-    probe.listen(port, host, () => {
-      const address = probe.address();
-      probe.close(() => resolve(typeof address === "object" && address ? address.port : port));
-    });
-  });
 }
 
 /** One instance of the Worker. An instance with another `name` shares the first one's database, KV and objects. */

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { claimPort } from "../../cli/runtime/workerd.ts";
+import { claimPort } from "../../cli/runtime/ports.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { GPTBOT } from "../support/http.ts";
 import { sendJson, startServer } from "../support/servers.ts";

@@ -3,7 +3,7 @@ import { build } from "esbuild";
 import { decodeJwt } from "jose";
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bundleWorker } from "../../cli/runtime/bundle.ts";
-import { claimPort } from "../../cli/runtime/workerd.ts";
+import { claimPort } from "../../cli/runtime/ports.ts";
 import { connect, enrol, grantRequest } from "../support/agentpi.ts";
 import { bodyOf } from "../support/api.ts";
 import { ROOT } from "../support/command.ts";

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { decodeJwt } from "jose";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { claimPort } from "../../cli/runtime/workerd.ts";
+import { claimPort } from "../../cli/runtime/ports.ts";
 import { apiClient } from "../support/api.ts";
 import { ROOT } from "../support/command.ts";
 import { GPTBOT, send } from "../support/http.ts";
