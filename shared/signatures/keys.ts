@@ -91,7 +91,9 @@ export async function publicKeyOf(jwk: Jwk, alg?: string): Promise<PublicKey | "
   if (!algorithm) return "wrongAlgorithm";
 
   const id = JSON.stringify([algorithm.name, core]);
-  const key = imported.get(id) ?? (await importKey(core, algorithm));
+  const known = imported.get(id);
+  if (known) return known;
+  const key = await importKey(core, algorithm);
   imported.set(id, key);
   return key;
 }
