@@ -76,9 +76,7 @@ await runCommand(async () => {
     config: configSchema.parse({}),
     secrets: {},
   };
-  const claimed = new Set<number>();
-  while (claimed.size < ISOLATES) claimed.add(await claimPort(0));
-  const ports = [...claimed];
+  const ports = await Promise.all(Array.from({ length: ISOLATES }, () => claimPort(0)));
   const workers = ports.map((port, at) => workerOptions({ ...spec, port }, at ? `copy-${at}` : undefined));
   const stateDir = mkdtempSync(join(tmpdir(), "gatehouse-bench-"));
   const miniflare = await startWorkerd({ wrangler, workers, stateDir, onLog: (_level, text) => console.error(text) });

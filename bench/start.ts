@@ -18,14 +18,13 @@ async function oneRequest(port: number): Promise<number> {
 }
 
 async function measure(which: "bare" | "gatehouse"): Promise<{ startedMs: number; firstMs: number; script: string }> {
-  const ports = new Set<number>();
-  while (ports.size < ISOLATES) ports.add(await claimPort(0));
+  const ports = await Promise.all(Array.from({ length: ISOLATES }, () => claimPort(0)));
   let script = "";
   const setup = await startBoth(50, {
     more(ours, bare) {
       const spec = which === "bare" ? bare : ours;
       script = spec.script;
-      return [...ports].map((port) => workerOptions({ ...spec, port }, `copy-${port}`));
+      return ports.map((port) => workerOptions({ ...spec, port }, `copy-${port}`));
     },
   });
   try {

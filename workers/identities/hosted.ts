@@ -54,15 +54,10 @@ function resolvedOf(hosted: Hosted): Resolved {
   return resolved;
 }
 
-/** Whether resolving it reads the chains. */
-function mayBeRevokedOnChain({ revokedAt, anchor, controller }: Hosted): boolean {
-  return !revokedAt && Boolean(anchor || addressOf(controller));
-}
-
 /** A chain can revoke a hosted identity, through a record that speaks for it. It never supplies its keys. */
 export async function resolveHosted(io: Io, hosted: Hosted): Promise<Resolution> {
   if (hosted.revokedAt) return revokedSince(hosted.revokedAt);
-  if (mayBeRevokedOnChain(hosted)) {
+  if (hosted.anchor || addressOf(hosted.controller)) {
     const answer = await readChains(io, hosted.did, (record, chain) => speaksFor(hosted, record, chain));
     if (answer.status === "found" && answer.record.revokedAt) {
       return revokedSince(answer.record.revokedAt);
