@@ -4,6 +4,7 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { Gatehouse, GatehouseApiError, GatehouseNetworkError } from "../client/index.ts";
 import { isLoopbackName } from "../shared/loopback.ts";
+import { withoutTrailingSlashes } from "../shared/slashes.ts";
 import { loadConfigWithoutSecrets } from "./config-file.ts";
 import { CommandError, EXIT } from "./errors.ts";
 import { typedPath } from "./paths.ts";
@@ -34,7 +35,7 @@ export function isFromAuthority({ headers }: Pick<Response, "headers">): boolean
 export function readUrl(text: string, name: string): string {
   const url = URL.parse(text);
   if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search)
-    return url.origin + url.pathname.replace(/(?<!\/)\/+$/, "");
+    return url.origin + withoutTrailingSlashes(url.pathname);
   throw new CommandError(`${name} must begin with https:// or http://, and have no password or query.`, {
     code: "USAGE",
   });

@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import { dirname, resolve } from "node:path";
+import { HOUR_MS } from "../shared/time.ts";
 import { loadConfigFile } from "./config-file.ts";
 import { CommandError } from "./errors.ts";
 import { typedPath } from "./paths.ts";
@@ -12,7 +13,6 @@ import { shieldWorkerdFromTerminal } from "./runtime/shield.ts";
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 const STOP_TIMEOUT_MS = 5000;
-const HOUR_MS = 3_600_000;
 
 export interface ServeOptions {
   config?: string;

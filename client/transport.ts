@@ -1,4 +1,5 @@
 // Every call that this library makes on its own account: with a deadline, typed errors, and retries where they are safe.
+import { withoutTrailingSlashes } from "../shared/slashes.ts";
 import { GatehouseApiError, GatehouseAuthError, GatehouseNetworkError } from "./errors.ts";
 import { type Signer, type SignOptions, signRequest } from "./signing.ts";
 
@@ -42,7 +43,7 @@ export function readBaseUrl(text: string, name: string): string {
   if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search || url.hash) {
     throw new TypeError(`${name} must be an http or https URL, with no password, query or fragment.`);
   }
-  return url.origin + url.pathname.replace(/(?<!\/)\/+$/, "");
+  return url.origin + withoutTrailingSlashes(url.pathname);
 }
 
 /** Checked here because the error that `Headers` would throw repeats the value. */

@@ -1,12 +1,12 @@
 // The detectors: from counts of what an agent did to findings.
+
 import type { JsonObject } from "./canonical-json.ts";
 import type { AnomalySettings } from "./config/anomalies.ts";
+import { HOUR_MS } from "./time.ts";
 
 export const ANOMALY_TYPES = ["rate_spike", "high_failure_rate", "new_principal", "off_hours_activity"] as const;
 export const SEVERITIES = ["low", "medium", "high"] as const;
 export const ANOMALY_SOURCES = ["api", "gateway", "grants"] as const;
-
-export const HOUR_MS = 3_600_000;
 
 type AnomalyType = (typeof ANOMALY_TYPES)[number];
 

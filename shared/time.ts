@@ -1,3 +1,6 @@
+export const HOUR_MS = 3_600_000;
+export const DAY_MS = 24 * HOUR_MS;
+
 /** Times are stored and served in this form, which sorts as text. */
 export function isoTime(epochMs: number = Date.now()): string {
   return new Date(epochMs).toISOString();

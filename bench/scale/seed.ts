@@ -1,4 +1,5 @@
 // One account's history, written straight into the database of a stopped Gatehouse.
+
 import { hash } from "node:crypto";
 import { globSync } from "node:fs";
 import { join } from "node:path";
@@ -6,9 +7,8 @@ import { DatabaseSync } from "node:sqlite";
 import { encodeTime } from "ulid";
 import { type Head, link } from "../../shared/audit/chain.ts";
 import { agentDidOf } from "../../shared/grants/claims.ts";
-import { isoTime } from "../../shared/time.ts";
+import { HOUR_MS, isoTime } from "../../shared/time.ts";
 
-const HOUR_MS = 3_600_000;
 /** A grant and an entry in each. A longer history reaches further back, so its last day is the same. */
 const STEP_MS = 300_000;
 const AGENTS = 50;

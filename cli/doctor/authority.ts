@@ -1,12 +1,13 @@
 // The authority, as anyone sees it and as its operator does.
+
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { type Gatehouse, GatehouseAuthError } from "../../client/index.ts";
+import { DAY_MS } from "../../shared/time.ts";
 import { isFromAuthority } from "../authority.ts";
 import { count } from "../terminal.ts";
 import { type Answer, answerInWords, type Finding } from "./finding.ts";
 
 const MAX_SKEW_SECONDS = 30;
-const DAY_MS = 86_400_000;
 
 function adviseOnSilence(reason: string): string {
   if (/ENOTFOUND|EAI_AGAIN/.test(reason)) return "Check the spelling, and that the name has a proxied DNS record.";

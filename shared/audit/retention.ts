@@ -1,9 +1,9 @@
 // Which of a chain's entries make its next archived segment, and when.
+import { HOUR_MS } from "../time.ts";
 
 export const SEGMENT_ENTRIES = 1000;
 /** Of metadata. The entry that passes it is the segment's last. */
 const SEGMENT_BYTES = 4_000_000;
-const HOUR_MS = 3_600_000;
 
 export interface Candidate {
   seq: number;

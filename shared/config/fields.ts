@@ -1,7 +1,9 @@
 // The kinds of value that the configuration is made of. Each accepts what people obviously mean.
+
 import { z } from "zod";
 import { readIdentityName } from "../identity.ts";
 import { readPath } from "../routes/spellings.ts";
+import { withoutTrailingSlashes } from "../slashes.ts";
 import { DURATION, secondsOf } from "../time.ts";
 import { hasSecretReference } from "./secrets.ts";
 
@@ -82,7 +84,7 @@ export const baseUrl = httpUrl
     (value) => !/[?#]/.test(value),
     fault("cannot have a query or a fragment", 'Remove the "?" or "#" and what follows.'),
   )
-  .transform((value) => (hasSecretReference(value) ? value : new URL(value).href).replace(/(?<!\/)\/+$/, ""));
+  .transform((value) => withoutTrailingSlashes(hasSecretReference(value) ? value : new URL(value).href));
 
 /** A path, or a pattern of paths. */
 export const path = literal

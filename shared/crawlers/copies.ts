@@ -1,10 +1,11 @@
 // What is kept of each address list, and how long it is believed.
+
 import type { AddressSet } from "../addresses.ts";
 import { sha256Hex } from "../hash.ts";
+import { DAY_MS } from "../time.ts";
 import { parseAddressList } from "./list-formats.ts";
 import type { AddressList } from "./sources.ts";
 
-const DAY_MS = 86_400_000;
 /** Operators add addresses, so only a recent copy can call one forged. */
 const CURRENT_MS = DAY_MS;
 /** They also give addresses back to their cloud, so an old copy verifies nobody. */

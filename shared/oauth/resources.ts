@@ -1,5 +1,7 @@
 // The protected resources (RFC 9728) that routes with `oauth: true` make.
+
 import type { RouteConfig } from "../config/schema.ts";
+import { withoutTrailingSlashes } from "../slashes.ts";
 
 export const RESOURCE_METADATA_PATH = "/.well-known/oauth-protected-resource";
 
@@ -17,7 +19,7 @@ export interface Resource {
 
 /** A route's resource is its pattern up to the first wildcard, in whole segments. */
 export function resourcePathOf({ path }: Pick<RouteConfig, "path">): string {
-  return new URL(`http://host${path.replace(/(?<![^/])[^/*]*\*.*/, "")}`).pathname.replace(/(?<!\/)\/+$/, "");
+  return withoutTrailingSlashes(new URL(`http://host${path.replace(/(?<![^/])[^/*]*\*.*/, "")}`).pathname);
 }
 
 export function resourcesOf(routes: readonly RouteConfig[]): Resource[] {

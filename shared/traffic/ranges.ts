@@ -1,7 +1,7 @@
 // The stretches of time that traffic is shown over, and the summaries that each is read from.
+import { HOUR_MS } from "../time.ts";
 
 export const FINE_MS = 120_000;
-export const HOUR_MS = 3_600_000;
 /** Each divides the one before it. */
 export const ROLLED_UP_SPANS = [24 * HOUR_MS, 6 * HOUR_MS, HOUR_MS] as const;
 /** How long after its end a stretch is taken to be complete. A batch that is later still has it summarised again. */

@@ -4,7 +4,8 @@ import { parseConfig } from "../../shared/config/parse.ts";
 import { forbidder, groupFor, parseRobots } from "../../shared/crawlers/robots-file.ts";
 import { CRAWLERS } from "../../shared/crawlers/table.ts";
 import { explainer } from "../../shared/explain.ts";
-import { bucketsOf, HOUR_MS, piecesOf } from "../../shared/traffic/ranges.ts";
+import { HOUR_MS } from "../../shared/time.ts";
+import { bucketsOf, piecesOf } from "../../shared/traffic/ranges.ts";
 import { REFERRERS, referrerOf } from "../../shared/traffic/referrals.ts";
 import { remediesFor } from "../../shared/traffic/remedies.ts";
 

@@ -1,9 +1,10 @@
 // One run of the detectors over one account. It runs in the account's ledger, one at a time.
+
 import { and, eq, gt, isNull, lte, ne, or, sql } from "drizzle-orm";
-import { episodeEnd, type Finding, findingsIn, HOUR_MS, newPrincipalFinding } from "../../shared/anomalies.ts";
+import { episodeEnd, type Finding, findingsIn, newPrincipalFinding } from "../../shared/anomalies.ts";
 import { newEvent } from "../../shared/events.ts";
 import { newId } from "../../shared/ids.ts";
-import { isoTime } from "../../shared/time.ts";
+import { HOUR_MS, isoTime } from "../../shared/time.ts";
 import { databaseOf, insertMany, type Statement } from "../db/database.ts";
 import { anomalies } from "../db/schema/anomalies.ts";
 import type { Book } from "../objects/ledger/book.ts";

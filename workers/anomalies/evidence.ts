@@ -1,7 +1,8 @@
 // What the detectors read. Each query sees one account's own chain, agents and grants, and nothing else.
+
 import { sql } from "drizzle-orm";
-import { type Activity, HOUR_MS } from "../../shared/anomalies.ts";
-import { isoTime } from "../../shared/time.ts";
+import type { Activity } from "../../shared/anomalies.ts";
+import { HOUR_MS, isoTime } from "../../shared/time.ts";
 import type { Database } from "../db/database.ts";
 
 /**

@@ -1,12 +1,11 @@
 import { and, type Column, desc, eq, gt, gte, isNull, lte, or, type SQL, sql } from "drizzle-orm";
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, importJWK, type JWTPayload, SignJWT } from "jose";
-import { isoTime } from "../../shared/time.ts";
+import { DAY_MS, isoTime } from "../../shared/time.ts";
 import { databaseOf } from "../db/database.ts";
 import { signingKeys } from "../db/schema/grants.ts";
 import type { Env } from "../env.ts";
 import { seal, unseal } from "../lib/seal.ts";
 
-const DAY_MS = 86_400_000;
 /** A key stays published this long after any signature, for what has no expiry, such as a checkpoint. */
 const MIN_OVERLAP_MS = 7 * DAY_MS;
 

@@ -1,9 +1,9 @@
 // Traffic, counted in the isolate's memory until it is written in a batch.
+
 import { OTHER_PATHS, recordedPath } from "../../shared/audit/summary.ts";
 import type { Caller, Crawler } from "../../shared/caller.ts";
 import { excerptOf } from "../../shared/memory.ts";
-import { isoTime } from "../../shared/time.ts";
-import { HOUR_MS } from "../../shared/traffic/ranges.ts";
+import { HOUR_MS, isoTime } from "../../shared/time.ts";
 import { referrerOf } from "../../shared/traffic/referrals.ts";
 import { isLetThrough } from "../../shared/traffic/tallies.ts";
 import { outcomeOf, type Verdict } from "../../shared/verdict.ts";

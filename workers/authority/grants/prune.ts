@@ -1,10 +1,10 @@
 // A grant stays for good. What only served it while it lasted goes, in the order that grants expired.
+
 import { encodeTime } from "ulid";
-import { isoTime } from "../../../shared/time.ts";
+import { HOUR_MS, isoTime } from "../../../shared/time.ts";
 import { runBatch, type Statement } from "../../db/database.ts";
 import type { Env } from "../../env.ts";
 
-const HOUR_MS = 3_600_000;
 /** Nothing that was delegated from a grant outlives it, so a revocation has no more use for its handles. */
 const KEEP_HANDLES_MS = 24 * HOUR_MS;
 /** A spent refresh token gives a thief away for as long as its grant lasts, and is still reported for this long after. */

@@ -1,7 +1,7 @@
 import { and, type Column, desc, gte, lte, type SQL } from "drizzle-orm";
 import { z } from "zod";
 import { CALLER_KINDS, PROOFS } from "../../../shared/caller.ts";
-import { isoTime } from "../../../shared/time.ts";
+import { DAY_MS, isoTime } from "../../../shared/time.ts";
 import { crawlerProofs, losses, trafficCounts } from "../../db/schema/traffic.ts";
 import { operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
@@ -13,7 +13,6 @@ import { overviewEndpoints } from "./overview.ts";
 import { recentEndpoints } from "./recent.ts";
 import { trialEndpoints } from "./trial.ts";
 
-const DAY_MS = 86_400_000;
 const MAX_COUNTS = 10_000;
 
 const counts = endpoint({

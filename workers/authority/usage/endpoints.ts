@@ -1,12 +1,12 @@
 import { and, desc, eq, gt } from "drizzle-orm";
 import { z } from "zod";
+import { DAY_MS } from "../../../shared/time.ts";
 import { usage } from "../../db/schema/usage.ts";
 import { developer } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { utcDate } from "./count.ts";
 
 const MAX_DAYS = 90;
-const DAY_MS = 86_400_000;
 
 const countsSchema = z.object({
   tokenExchanges: z.int(),

@@ -1,8 +1,8 @@
 import { LIMIT_NAMES, type LimitName, type RuleLimits, type Usage } from "../../../shared/limits.ts";
+import { DAY_MS } from "../../../shared/time.ts";
 import { countIn, readWindow, type Window } from "./windows.ts";
 
 const MINUTE_MS = 60_000;
-const DAY_MS = 86_400_000;
 /** Nobody knows when a slot will be free, so this is only a hint. */
 const SLOT_RETRY_MS = 1000;
 
