@@ -1,10 +1,12 @@
 // `npm run bench:counts`: what one isolate asks of the stores each second, while it serves 100 requests a second.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { runCommand } from "../cli/errors.ts";
 import { runLoad } from "./load.ts";
 import { runRound } from "./round.ts";
 import { MANY, makeScenarios, type Scenario, YARDSTICKS } from "./scenarios.ts";
 import { startBoth } from "./setup.ts";
+import { wrapDefault } from "./wrap.ts";
 
 const SECONDS = 15;
 /** Ten at a time, ten times a second. */
@@ -40,10 +42,7 @@ const meteredWorker = ((worker) => {
 })`;
 
 function metered(bundle: string): string {
-  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
-  if (!exported?.[1]) throw new Error("The bundle has no default export.");
-  const rest = bundle.slice(exported.index + exported[1].length);
-  return `${bundle.slice(0, exported.index)}meteredWorker${rest}${METER}(${exported[1]});`;
+  return wrapDefault(bundle, "meteredWorker", (inner) => `${METER}(${inner});`);
 }
 
 async function paced({ url, requests }: Scenario): Promise<void> {

@@ -1,5 +1,7 @@
 // Wraps the built Worker, to report the rows that D1 reads for each statement. Locally the objects share the Worker's
 // isolate, so theirs are counted too.
+import { wrapDefault } from "../wrap.ts";
+
 const METER = `
 import { Ledger as MeteredLedger } from "./index.js";
 
@@ -34,8 +36,5 @@ const meteredWorker = ((worker) => {
 })`;
 
 export function metered(bundle: string): string {
-  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
-  if (!exported?.[1]) throw new Error("The bundle has no default export.");
-  const rest = bundle.slice(exported.index + exported[1].length);
-  return `${bundle.slice(0, exported.index)}meteredWorker${rest}${METER}(${exported[1]});`;
+  return wrapDefault(bundle, "meteredWorker", (inner) => `${METER}(${inner});`);
 }

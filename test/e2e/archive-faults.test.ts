@@ -31,11 +31,6 @@ let origin;
 let gatehouse;
 let bucket;
 
-const run = (sql, ...params) =>
-  gatehouse.db
-    .prepare(sql)
-    .bind(...params)
-    .run();
 const healthOf = async ({ admin }) => bodyOf(await admin.get("/admin/health"), 200);
 const warning = async () => (await healthOf(gatehouse)).archive.warning;
 
@@ -86,13 +81,15 @@ test("a database too full for an entry or a checkpoint is still emptied, and the
   await api.post("/v1/audit/checkpoints");
   const full = ["audit_entries", "audit_checkpoints"];
   for (const table of full)
-    await run(`CREATE TRIGGER full_${table} BEFORE INSERT ON ${table} BEGIN SELECT RAISE(ABORT, 'full'); END`);
+    await gatehouse.runSql(
+      `CREATE TRIGGER full_${table} BEFORE INSERT ON ${table} BEGIN SELECT RAISE(ABORT, 'full'); END`,
+    );
   expect((await gatehouse.send("/calendar", { token: api.grant.grantToken })).status).toBe(200);
   await expect.poll(() => gatehouse.logs.join(), SOON).toMatch(/chaining gateway calls: .*full/);
 
   await bucket.delete("before");
   await expect.poll(() => inDatabase(api), SOON).toBe(1);
-  for (const table of full) await run(`DROP TRIGGER full_${table}`);
+  for (const table of full) await gatehouse.runSql(`DROP TRIGGER full_${table}`);
   const calls = async () => callsIn((await api.evidencePack()).auditEntries);
   await expect.poll(calls, SOON).toEqual({ "GET /calendar allow": 1 });
   expect((await verdictOf(api)).valid).toBe(true);
@@ -121,7 +118,7 @@ test("the gap that a restore leaves, or a foreign entry, still shows but does no
   await bucket.put("before", "");
   const [restored, forged] = [await newChain(gatehouse), await newChain(gatehouse)];
   const lost = await restored.log();
-  await run("DELETE FROM audit_entries WHERE id = ?", lost.entryId);
+  await gatehouse.runSql("DELETE FROM audit_entries WHERE id = ?", lost.entryId);
   const [next] = [await restored.log(), await restored.log()];
   const [foreign] = await seedEntries(gatehouse, await forged.log(), 1);
   await forged.log();
@@ -185,7 +182,7 @@ test("a busy chain's backlog moves in full segments, while the chain takes new e
   const startedAt = Date.now();
   const end = "SELECT max(last_seq) AS seq FROM audit_segments WHERE developer_id = ?";
   let logged = 0;
-  while ((await run(end, api.developerId)).results[0].seq < head.seq + count - 1) {
+  while ((await gatehouse.runSql(end, api.developerId)).results[0].seq < head.seq + count - 1) {
     logged += (await times(4, () => api.log())).length;
   }
   const seconds = (Date.now() - startedAt) / 1000;

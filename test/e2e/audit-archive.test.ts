@@ -16,11 +16,6 @@ let bucket;
 /** Two segments or more, and one entry in D1. */
 let archived;
 
-const run = (sql, ...params) =>
-  gatehouse.db
-    .prepare(sql)
-    .bind(...params)
-    .run();
 const packOf = async (api, query = "") => bodyOf(await api.get(`/v1/compliance/evidence-pack${query}`), 200);
 const objectsOf = async (api) => (await bucket.list({ prefix: `audit/${api.developerId}/` })).objects;
 
@@ -142,7 +137,12 @@ test.each([
 test("a segment whose row is removed shows, even to a period that began in it", async () => {
   const [{ lastSeq, lastAt }] = await segmentsOf(archived);
   const move = (from, to) =>
-    run("UPDATE audit_segments SET developer_id = ? WHERE developer_id = ? AND last_seq = ?", to, from, lastSeq);
+    gatehouse.runSql(
+      "UPDATE audit_segments SET developer_id = ? WHERE developer_id = ? AND last_seq = ?",
+      to,
+      from,
+      lastSeq,
+    );
   await move(archived.developerId, "aside");
   expect(await verdictOf(archived)).toMatchObject({ valid: false, reason: "link" });
   expect((await packOf(archived, `?since=${lastAt}`)).chainIntegrity).toMatchObject({ valid: false, reason: "link" });
@@ -173,15 +173,20 @@ test("entries deleted behind a made-up segment show", async () => {
 });
 
 test("a move that fails after the upload deletes nothing and is taken up again, and a broken chain stays", async () => {
-  await run("CREATE TRIGGER refuse BEFORE DELETE ON audit_entries BEGIN SELECT RAISE(ABORT, 'cut off'); END");
+  await gatehouse.runSql(
+    "CREATE TRIGGER refuse BEFORE DELETE ON audit_entries BEGIN SELECT RAISE(ABORT, 'cut off'); END",
+  );
   const [api, edited] = [await newChain(gatehouse), await newChain(gatehouse)];
-  await run("UPDATE audit_entries SET action = 'edited' WHERE developer_id = ? AND seq = 1", edited.developerId);
+  await gatehouse.runSql(
+    "UPDATE audit_entries SET action = 'edited' WHERE developer_id = ? AND seq = 1",
+    edited.developerId,
+  );
   await expect.poll(async () => (await objectsOf(api)).length, SOON).toBeGreaterThan(0);
   await expect.poll(() => gatehouse.logs.join(), SOON).toContain("cut off");
   expect([await segmentsOf(api), await inDatabase(api)]).toEqual([[], 4]);
   expect((await verdictOf(api)).valid).toBe(true);
 
-  await run("DROP TRIGGER refuse");
+  await gatehouse.runSql("DROP TRIGGER refuse");
   await expect.poll(async () => [(await verdictOf(api)).valid, await inDatabase(api)], SOON).toEqual([true, 1]);
   await expect.poll(() => gatehouse.logs.join(), SOON).toContain(`${edited.developerId} is broken at entry 1`);
   expect([await objectsOf(edited), await inDatabase(edited)]).toEqual([[], 4]);

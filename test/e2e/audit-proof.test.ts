@@ -27,11 +27,6 @@ beforeAll(async () => {
 afterAll(() => gatehouse.stop());
 
 const sha256 = (text) => createHash("sha256").update(text).digest("hex");
-const run = (sql, ...params) =>
-  gatehouse.db
-    .prepare(sql)
-    .bind(...params)
-    .run();
 
 /** An account with a grant, which makes four entries. */
 async function newLog(plan = "enterprise") {
@@ -49,7 +44,8 @@ async function newLog(plan = "enterprise") {
       }),
     verify: async (query = "") => bodyOf(await account.get(`/v1/audit/verify${query}`), 200),
     checkpoint: async () => bodyOf(await account.post("/v1/audit/checkpoints"), 201),
-    tamper: (statement, where) => run(`${statement} WHERE developer_id = ? AND ${where}`, account.developerId),
+    tamper: (statement, where) =>
+      gatehouse.runSql(`${statement} WHERE developer_id = ? AND ${where}`, account.developerId),
   };
 }
 
@@ -102,7 +98,7 @@ describe("logging", () => {
     expect((await account.auditEntries()).map(({ source }) => source)).toEqual([...Array(4).fill("gatehouse"), "api"]);
 
     bodyOf(await account.delete(`/v1/grants/${account.grantId}`), 204);
-    await run("UPDATE agents SET status = 'deleted' WHERE id = ?", account.agentId);
+    await gatehouse.runSql("UPDATE agents SET status = 'deleted' WHERE id = ?", account.agentId);
     bodyOf(await account.log({ status: "blocked", agentDid: entry.agentDid, principalId: "user_1" }), 201);
     expectChainToHold(await account.auditEntries());
   });
@@ -221,7 +217,7 @@ describe("tampering with the database", () => {
   async function forge(account, [, , , last]) {
     const entryId = `alog_forged_${account.developerId}`;
     const hash = hashOf({ ...last, entryId, prevHash: last.hash });
-    await run(
+    await gatehouse.runSql(
       `INSERT INTO audit_entries (developer_id, seq, id, agent_id, agent_did, grant_id, principal_id, action, metadata, status, timestamp, prev_hash, hash)
        SELECT developer_id, 5, ?, agent_id, agent_did, grant_id, principal_id, action, metadata, status, timestamp, hash, ? FROM audit_entries WHERE id = ?`,
       ...[entryId, hash, last.entryId],

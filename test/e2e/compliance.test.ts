@@ -26,11 +26,6 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all([gate.stop(), origin.stop()]));
 
-const run = (sql, ...params) =>
-  gate.db
-    .prepare(sql)
-    .bind(...params)
-    .run();
 const ago = (ms) => new Date(Date.now() - ms).toISOString();
 const typesOf = ({ anomalies }) => anomalies.map(({ type }) => type).sort();
 
@@ -57,7 +52,7 @@ async function accountWithLog() {
 
 /** Rows straight into D1, for what does not check hashes. */
 function seed({ developerId }, agentId, count, timestamp, metadata = "{}") {
-  return run(
+  return gate.runSql(
     `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?3),
        head(seq) AS MATERIALIZED (SELECT coalesce(max(seq), 0) FROM audit_entries WHERE developer_id = ?1)
      INSERT INTO audit_entries (developer_id, seq, id, agent_id, agent_did, grant_id, principal_id, action, metadata, status, timestamp, hash, source)
@@ -164,7 +159,7 @@ describe("exports", () => {
 });
 
 describe("the evidence pack", () => {
-  const remove = (entry) => run("DELETE FROM audit_entries WHERE id = ?", entry.entryId);
+  const remove = (entry) => gate.runSql("DELETE FROM audit_entries WHERE id = ?", entry.entryId);
 
   test("comes whole or in parts, and says valid only at the end", async () => {
     const { api } = await accountWithLog();
@@ -194,7 +189,7 @@ describe("the evidence pack", () => {
 
   test("grants beyond one answer follow by cursor", async () => {
     const api = await accountWithGrant();
-    await run(
+    await gate.runSql(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 2000)
        INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
        SELECT id || i, account_id, agent_id, principal_id, scopes, 0, 0, id, '[]', issued_at, expires_at FROM n, grants WHERE id = ?`,
@@ -214,7 +209,7 @@ describe("the evidence pack", () => {
   ])("names an entry whose %s was edited, and still holds the rest", async (column, value) => {
     const { api, logged } = await accountWithLog();
     const { entryId, seq } = logged[2];
-    await run(`UPDATE audit_entries SET ${column} = ? WHERE id = ?`, value, entryId);
+    await gate.runSql(`UPDATE audit_entries SET ${column} = ? WHERE id = ?`, value, entryId);
     const { chainIntegrity, auditEntries } = await api.read("evidence-pack");
     expect(chainIntegrity).toMatchObject({
       valid: false,
@@ -256,7 +251,7 @@ describe("the evidence pack", () => {
       });
     }
     const forged = { ...logged[3], id: logged[3].entryId, metadata: "{}", action: "other" };
-    await run("UPDATE audit_entries SET action = 'other', hash = ? WHERE id = ?", hashEntry(forged), forged.id);
+    await gate.runSql("UPDATE audit_entries SET action = 'other', hash = ? WHERE id = ?", hashEntry(forged), forged.id);
     expect((await api.read(path)).chainIntegrity.valid).toBe(false);
   });
 });
@@ -291,7 +286,7 @@ describe("anomalies", () => {
     expect((await api.get("/v1/anomalies")).json.total).toBe(2);
     expect(await api.auditEntries("?action=anomaly.acknowledged")).toHaveLength(2);
 
-    await run("UPDATE anomalies SET ends_at = ? WHERE id = ?", ago(1), failing.id);
+    await gate.runSql("UPDATE anomalies SET ends_at = ? WHERE id = ?", ago(1), failing.id);
     expect(typesOf(await api.detect())).toEqual(["high_failure_rate"]);
   });
 
@@ -302,7 +297,11 @@ describe("anomalies", () => {
     for (const [time, total] of Object.entries({ "22:00": 1, "21:59": 0, "05:59": 1, "06:00": 0 })) {
       // Dated tomorrow, so that it is within the window whenever this runs.
       const timestamp = `${ago(-24 * HOUR).slice(0, 10)}T${time}:00.000Z`;
-      await run("UPDATE audit_entries SET timestamp = ? WHERE agent_id = ? AND source = 'api'", timestamp, agentId);
+      await gate.runSql(
+        "UPDATE audit_entries SET timestamp = ? WHERE agent_id = ? AND source = 'api'",
+        timestamp,
+        agentId,
+      );
       expect((await api.post("/v1/anomalies/detect")).json.total, time).toBe(total);
     }
   });
@@ -328,7 +327,7 @@ describe("anomalies", () => {
   test("old entries and a returning principal raise nothing", async () => {
     const api = await accountWithGrant();
     const { agentId, grantId } = api.grant;
-    await run("UPDATE grants SET issued_at = ? WHERE id = ?", ago(25 * HOUR), grantId);
+    await gate.runSql("UPDATE grants SET issued_at = ? WHERE id = ?", ago(25 * HOUR), grantId);
     await api.newGrant({ agentId });
     await seed(api, agentId, 60, ago(25 * HOUR));
     expect((await api.detect()).anomalies).toEqual([]);
@@ -361,7 +360,8 @@ describe("anomalies", () => {
   test("of the deployed triggers, one prunes and the other detects", async () => {
     const [upkeep, slow] = JSON.parse(/^crons = (.*)$/m.exec(readFileSync("wrangler.toml", "utf8"))[1]);
     const api = await accountWithGrant();
-    const ageRequests = () => run("UPDATE auth_requests SET expires_at = '2020' WHERE account_id = ?", api.developerId);
+    const ageRequests = () =>
+      gate.runSql("UPDATE auth_requests SET expires_at = '2020' WHERE account_id = ?", api.developerId);
     const found = async () => typesOf((await api.get("/v1/anomalies")).json);
     await ageRequests();
     await gate.runSchedule(upkeep);

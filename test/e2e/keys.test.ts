@@ -23,11 +23,6 @@ afterAll(async () => {
   await origin.stop();
 });
 
-const run = (sql, ...params) =>
-  gatehouse.db
-    .prepare(sql)
-    .bind(...params)
-    .run();
 const fromNow = (ms) => new Date(Date.now() + ms).toISOString();
 const kidOf = (jws) => decodeProtectedHeader(jws).kid;
 const jwks = async (api = gatehouse.anonymous) => bodyOf(await api.get("/.well-known/jwks.json"), 200);
@@ -60,7 +55,11 @@ describe("the revocation list", () => {
     const delegation = { parentGrantToken: parent.grantToken, subAgentId: byToken.agentId, scopes: ["calendar:read"] };
     const child = bodyOf(await api.post("/v1/grants/delegate", delegation), 201);
     const { jti } = (await jwtVerify(byToken.grantToken, createLocalJWKSet(await jwks()))).payload;
-    await run("UPDATE grants SET revoked_at = ?1, expires_at = ?1 WHERE id = ?2", fromNow(-1000), expired.grantId);
+    await gatehouse.runSql(
+      "UPDATE grants SET revoked_at = ?1, expires_at = ?1 WHERE id = ?2",
+      fromNow(-1000),
+      expired.grantId,
+    );
     bodyOf(await api.delete(`/v1/grants/${parent.grantId}`), 204);
     bodyOf(await api.post("/v1/tokens/revoke", { jti }), 204);
 
@@ -72,7 +71,7 @@ describe("the revocation list", () => {
   });
 
   test("lost from KV, it is still served and is put back; when full, it says so", async () => {
-    await run(
+    await gatehouse.runSql(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 15001)
        INSERT INTO tokens (id, grant_id, expires_at, revoked_at, refresh_hash, refresh_expires_at, refresh_state)
        SELECT printf('tok_%026d', i), 'bulk', ?1, ?1, i, ?1, 'retired' FROM n`,
@@ -85,7 +84,7 @@ describe("the revocation list", () => {
     const { complete, tokens, grants } = await revocations(await secondWith({ down: ["COPIES"] }));
     expect([complete, tokens.length, grants.length]).toEqual([false, 15_000, 3]);
 
-    await run("DELETE FROM tokens WHERE grant_id = 'bulk'");
+    await gatehouse.runSql("DELETE FROM tokens WHERE grant_id = 'bulk'");
     await gatehouse.runSchedule();
     await expect.poll(async () => (await revocations()).complete, SOON).toBe(true);
   });
@@ -97,7 +96,7 @@ describe("rotation", () => {
     const old = await api.newGrant({ expiresIn: "400d" });
     const checkpoint = bodyOf(await api.post("/v1/audit/checkpoints"), 201);
     // As a key from before lifetimes were recorded would be.
-    await run("UPDATE signing_keys SET needed_until = NULL");
+    await gatehouse.runSql("UPDATE signing_keys SET needed_until = NULL");
     bodyOf(await api.post("/admin/keys/rotate"), 401);
     const attempts = await times(3, () => rotate());
     expect(attempts.map(({ status }) => status).sort()).toEqual([201, 409, 409]);
@@ -144,7 +143,7 @@ describe("rotation", () => {
     const waiting = async () => (await keys()).filter(({ status }) => status === "next");
     await gatehouse.runSchedule();
     expect(await waiting()).toEqual([]);
-    await run("UPDATE signing_keys SET created_at = ?", fromNow(-91 * DAY_MS));
+    await gatehouse.runSql("UPDATE signing_keys SET created_at = ?", fromNow(-91 * DAY_MS));
     await gatehouse.runSchedule();
     await gatehouse.runSchedule();
     const [next, ...more] = await waiting();
@@ -155,7 +154,7 @@ describe("rotation", () => {
 
   test("a full key set stops rotation, but never the retirement of a key", async () => {
     const current = (await keys()).find(({ status }) => status === "current");
-    await run(
+    await gatehouse.runSql(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 48)
        INSERT INTO signing_keys (generation, kid, public_jwk, sealed_private_jwk, created_at, needed_until)
        SELECT -i, 'old' || i, public_jwk, '', created_at, ? FROM n, signing_keys WHERE generation = 1`,

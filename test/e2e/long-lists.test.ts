@@ -11,11 +11,6 @@ beforeAll(async () => {
 });
 afterAll(() => gate.stop());
 
-const run = (sql, ...values) =>
-  gate.db
-    .prepare(sql)
-    .bind(...values)
-    .run();
 const count = (sql, ...values) =>
   gate.db
     .prepare(`SELECT count(*) AS n FROM ${sql}`)
@@ -78,7 +73,7 @@ describe("paging", () => {
     await api.delete(`/v1/grants/${issued[1].grantId}`);
     const read = () => get(api, "/v1/grants?status=active&principalId=user_1");
     expect(await read()).toMatchObject({ total: 1, grants: [{ id: issued[3].grantId }] });
-    await run(
+    await gate.runSql(
       `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 1000)
        INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
        SELECT id || i, account_id, agent_id, principal_id, scopes, 0, 0, id, '[]', issued_at, expires_at FROM n, grants WHERE id = ?`,
@@ -91,7 +86,7 @@ describe("paging", () => {
   test("audit pages and totals hold for any period, after a lost tail and with the oldest entries gone", async () => {
     const { api, agentId } = await accountWithGrants(3);
     async function expectEveryPeriodToHold() {
-      const { results } = await run(
+      const { results } = await gate.runSql(
         "SELECT seq, timestamp FROM audit_entries WHERE developer_id = ? ORDER BY seq",
         api.developerId,
       );
@@ -116,10 +111,10 @@ describe("paging", () => {
       expect((await get(gate.admin, search)).items.map(({ seq }) => seq)).toEqual(earlier.reverse());
     }
     await expectEveryPeriodToHold();
-    await run("DELETE FROM audit_entries WHERE developer_id = ? AND seq > 4", api.developerId);
+    await gate.runSql("DELETE FROM audit_entries WHERE developer_id = ? AND seq > 4", api.developerId);
     for (let grant = 0; grant < 3; grant++) await api.newGrant({ agentId });
     await expectEveryPeriodToHold();
-    await run("DELETE FROM audit_entries WHERE developer_id = ? AND seq < 14", api.developerId);
+    await gate.runSql("DELETE FROM audit_entries WHERE developer_id = ? AND seq < 14", api.developerId);
     await expectEveryPeriodToHold();
   });
 });
@@ -128,7 +123,7 @@ test("a backdated entry cannot hide the start of a period from an evidence pack"
   const { api } = await accountWithGrants(3);
   const entries = await api.auditEntries();
   for (const { entryId, timestamp } of entries.slice(3, -1)) {
-    const redate = (time) => run("UPDATE audit_entries SET timestamp = ? WHERE id = ?", time, entryId);
+    const redate = (time) => gate.runSql("UPDATE audit_entries SET timestamp = ? WHERE id = ?", time, entryId);
     await redate("2001-01-01T00:00:00.000Z");
     const pack = await get(api, `/v1/compliance/evidence-pack?since=${entries[2].timestamp}`);
     expect(pack.chainIntegrity).toMatchObject({ valid: false, firstBrokenAt: entryId });
@@ -138,7 +133,7 @@ test("a backdated entry cannot hide the start of a period from an evidence pack"
 
 test("entries lost at the start of a period fail its pack, and not that of a later one", async () => {
   const { api, agentId } = await accountWithGrants(2);
-  await run("DELETE FROM audit_entries WHERE developer_id = ? AND seq > 4", api.developerId);
+  await gate.runSql("DELETE FROM audit_entries WHERE developer_id = ? AND seq > 4", api.developerId);
   // So that no entry from before the loss shares a millisecond with one from after it.
   await sleep(5);
   await api.newGrant({ agentId });
@@ -160,13 +155,13 @@ test("the schedule prunes the handles and tokens of long-expired grants, a bound
     [lastWeek, 7],
     [lastYear, 365],
   ]) {
-    await run(
+    await gate.runSql(
       "UPDATE grants SET expires_at = ? WHERE id = ?",
       new Date(Date.now() - days * DAY).toISOString(),
       grantId,
     );
   }
-  await run(
+  await gate.runSql(
     `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 299)
      INSERT INTO tokens SELECT 'tok_00' || i, ?, '', NULL, i, '', 'used', NULL, NULL FROM n`,
     lastYear.grantId,

@@ -1,6 +1,8 @@
 // Wraps the Worker's real bindings, so that a test can count their calls or make them fail.
 // `withFaults` does as it is told and leaves the objects alone. `withRandomFaults` strikes by a seed, in them too.
+
 import { readFileSync } from "node:fs";
+import { wrapDefault } from "../../bench/wrap.ts";
 import { send } from "./http.ts";
 
 export const STORES = ["DB", "COPIES", "REVOCATIONS", "LEDGER", "TURNSTILE"];
@@ -57,10 +59,7 @@ function wrapWithFaults(worker) {
 
 /** For `startGatehouse`'s `script` option. */
 export function withFaults(bundle) {
-  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
-  if (!exported) throw new Error("The bundle has no default export to wrap.");
-  const rest = bundle.slice(exported.index + exported[1].length);
-  return `${bundle.slice(0, exported.index)}faultyWorker${rest}${WRAPPER}\nconst faultyWorker = wrapWithFaults(${exported[1]});`;
+  return wrapDefault(bundle, "faultyWorker", (inner) => `${WRAPPER}\nconst faultyWorker = wrapWithFaults(${inner});`);
 }
 
 const FAULTY_OBJECTS = ["Ledger", "RevocationList", "Revocations", "Turnstile"];

@@ -55,13 +55,19 @@ export async function startGatehouse(config = {}, options = {}) {
     },
   });
 
+  const db = await local.miniflare.getD1Database("DB");
   return {
     ...local,
     urls,
     logs,
     breaches,
     dataDir,
-    db: await local.miniflare.getD1Database("DB"),
+    db,
+    runSql: (sql, ...params) =>
+      db
+        .prepare(sql)
+        .bind(...params)
+        .run(),
     send: (path, request) => send(local.url, path, request),
     api: apiClient(local.authorityUrl, local.apiKey),
     sandbox: apiClient(local.authorityUrl, local.sandboxApiKey),

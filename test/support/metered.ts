@@ -1,4 +1,5 @@
 // Makes the Worker add up the rows that D1 says it has read for it.
+import { wrapDefault } from "../../bench/wrap.ts";
 import { send } from "./http.ts";
 
 const METER = `
@@ -37,9 +38,7 @@ function wrapWithMeter(worker) {
 
 /** For `startGatehouse`'s `script` option. */
 export function withMeter(bundle) {
-  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
-  const rest = bundle.slice(exported.index + exported[1].length);
-  return `${bundle.slice(0, exported.index)}meteredWorker${rest}${METER}\nconst meteredWorker = wrapWithMeter(${exported[1]});`;
+  return wrapDefault(bundle, "meteredWorker", (inner) => `${METER}\nconst meteredWorker = wrapWithMeter(${inner});`);
 }
 
 export async function rowsReadBy({ url }, work) {

@@ -1,4 +1,5 @@
 // The files that the command reads and writes.
+
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -12,6 +13,7 @@ import { redact } from "../../../shared/config/redact.ts";
 import { csvRow } from "../../../shared/csv.ts";
 import { explainer } from "../../../shared/explain.ts";
 import { resourcesOf } from "../../../shared/oauth/resources.ts";
+import { entry } from "../../support/entry.ts";
 import { fill, fuzz } from "../../support/fuzz.ts";
 
 const firstLineOf = (name) => readFileSync(`test/fixtures/logs/${name}`, "utf8").split("\n")[0];
@@ -23,17 +25,6 @@ fuzz("a line of a JSON log", { read: readLog, valid: [firstLineOf("cloudflare.js
 
 fuzz("a CSV cell", { read: (text) => csvRow([text]), valid: ['a; "=1+1",\r\n\u200b@b'] });
 
-const parties = { agentId: "a", agentDid: "d", grantId: "g", principalId: "p", developerId: "v" };
-const entry = {
-  id: "e",
-  seq: 1,
-  ...parties,
-  action: "x",
-  status: "success",
-  timestamp: "t",
-  prevHash: null,
-  hash: "h",
-};
 const METADATA = '{"a":[1,{"metadata":"\\n"}]}';
 const line = entryJson({ ...entry, metadata: METADATA });
 

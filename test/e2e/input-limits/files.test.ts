@@ -1,4 +1,5 @@
 // Each limit on the files that the command reads.
+
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -9,6 +10,7 @@ import { readKey } from "../../../cli/manage/key-files.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { parseConfig } from "../../../shared/config/parse.ts";
 import { configSchema } from "../../../shared/config/schema.ts";
+import { entry } from "../../support/entry.ts";
 import { jsonOfSize, MIB, nested } from "../../support/sizes.ts";
 
 const folder = mkdtempSync(join(tmpdir(), "gatehouse-"));
@@ -68,18 +70,6 @@ limit("characters of a private key's file", 4096, "4096 characters", readKey, (s
 limit("characters of a file of public keys", 16 * MIB, "16777216 characters", readPublicKeys, (size) =>
   jsonOfSize(size, { keys: [{ kty: "RSA" }] }),
 );
-
-const parties = { agentId: "a", agentDid: "d", grantId: "g", principalId: "p", developerId: "v" };
-const entry = {
-  id: "e",
-  seq: 1,
-  ...parties,
-  action: "x",
-  status: "success",
-  timestamp: "t",
-  prevHash: null,
-  hash: "h",
-};
 
 limit(
   "levels of an exported entry's metadata",
