@@ -1,12 +1,13 @@
 // Stripe's own client, inside the Worker, against a local server; and webhooks signed by Stripe's own helper.
 import Stripe from "stripe";
-import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { bodyOf } from "../support/api.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { send } from "../support/http.ts";
 import { checkAnswers, operationsOf } from "../support/openapi.ts";
 import { SOON } from "../support/protected.ts";
 import { sendJson, startServer } from "../support/servers.ts";
+import { MIB } from "../support/sizes.ts";
 import { PERIOD_END, startStripe } from "../support/stripe.ts";
 
 const secrets = { STRIPE_KEY: "sk_test_local", STRIPE_WEBHOOK: "whsec_local" };
@@ -203,6 +204,19 @@ test("while Stripe refuses, calls answer 503 without the key, and a repeated web
   await vi.waitUntil(() => gatehouse.logs.join().includes("StripeAuthenticationError 401"), SOON);
   expect([...gatehouse.logs, ...answers.map(({ text }) => text)].join()).not.toContain("sk_test");
   expect(await standing(api)).toEqual(PRO);
+  bodyOf(await deliver(event), 200);
+  expect(await standing(api)).toEqual(CANCELED);
+});
+
+test("an answer of Stripe's may have 16 MiB", async () => {
+  const { api, subscription } = await subscriber();
+  const event = eventOf("customer.subscription.deleted", Object.assign(subscription, { status: "canceled" }));
+  onTestFinished(() => (stripe.answerSize = 0));
+  stripe.answerSize = 16 * MIB + 1;
+  bodyOf(await deliver(event), 503);
+  await vi.waitUntil(() => gatehouse.logs.join().includes(`Stripe: the body is larger than ${16 * MIB} bytes`), SOON);
+  expect(await standing(api)).toEqual(PRO);
+  stripe.answerSize = 16 * MIB;
   bodyOf(await deliver(event), 200);
   expect(await standing(api)).toEqual(CANCELED);
 });

@@ -1,5 +1,6 @@
 // The part of Stripe's API that billing uses, as its API reference describes it.
 import { sendJson, startServer } from "./servers.ts";
+import { jsonOfSize } from "./sizes.ts";
 
 export const PERIOD_END = "2031-01-01T00:00:00.000Z";
 
@@ -62,7 +63,7 @@ export async function startStripe({ secretKey, prices }) {
         route(Object.fromEntries(new URLSearchParams(method === "GET" ? search : `${body}`))),
       );
       await self.holds.shift()?.();
-      sendJson(response, answer);
+      response.writeHead(200, { "content-type": "application/json" }).end(jsonOfSize(self.answerSize, answer));
     } catch ({ status, error }) {
       sendJson(response, { error }, status);
     }
@@ -76,6 +77,8 @@ export async function startStripe({ secretKey, prices }) {
     subscriptions: [],
     /** Each is awaited by one request, between working out its answer and sending it. */
     holds: [],
+    /** Answers are padded to this. */
+    answerSize: 0,
     subscribe(customer, price, status = "active") {
       const item = {
         object: "subscription_item",
