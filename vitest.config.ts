@@ -12,7 +12,13 @@ const SLOW = [
   ...["archive-faults", "audit-archive"],
   ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
-  ...["input-limits/fetched", "input-limits/files", "input-limits/requests", "input-limits/uploads"],
+  ...[
+    "input-limits/client",
+    "input-limits/fetched",
+    "input-limits/files",
+    "input-limits/requests",
+    "input-limits/uploads",
+  ],
   ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/site-files"],
   ...["production/alarms", "production/cut-off", "production/free-plan"],
 ].map((name) => `test/e2e/${name}.test.ts`);

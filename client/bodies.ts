@@ -1,12 +1,12 @@
 import { ByteBuffer } from "../shared/byte-buffer.ts";
 
-/** Reads a copy, so that the message keeps its whole body however this ends. */
-export async function peekBody(
+/** Stops at `maxBytes`, whatever Content-Length says. Throws if the body is cut off, or `signal` ends. */
+export async function readBody(
   message: Request | Response,
   maxBytes: number,
   signal?: AbortSignal,
-): Promise<Uint8Array | "tooLarge" | "incomplete"> {
-  const reader = message.clone().body?.getReader();
+): Promise<Uint8Array | "tooLarge"> {
+  const reader = message.body?.getReader();
   // Not awaited: one copy's cancellation settles only once the other copy has ended too.
   const stop = (): void => void reader?.cancel().catch(() => {});
   signal?.addEventListener("abort", stop);
@@ -14,14 +14,21 @@ export async function peekBody(
   try {
     for (;;) {
       const chunk = await reader?.read();
-      if (signal?.aborted) return "incomplete";
+      signal?.throwIfAborted();
       if (!chunk || chunk.done) return body.bytes;
       if (!body.add(chunk.value)) return "tooLarge";
     }
-  } catch {
-    return "incomplete";
   } finally {
     signal?.removeEventListener("abort", stop);
     stop();
   }
+}
+
+/** Reads a copy, so that the message keeps its whole body however this ends. */
+export async function peekBody(
+  message: Request | Response,
+  maxBytes: number,
+  signal?: AbortSignal,
+): Promise<Uint8Array | "tooLarge" | "incomplete"> {
+  return readBody(message.clone(), maxBytes, signal).catch(() => "incomplete");
 }

@@ -46,7 +46,7 @@ export class GatehouseAuthError extends GatehouseApiError {
 /** No whole answer came, so a change may or may not have been made. */
 export class GatehouseNetworkError extends GatehouseError {
   override readonly name = "GatehouseNetworkError";
-  readonly code: "TIMEOUT" | "UNREACHABLE";
+  readonly code: "TIMEOUT" | "UNREACHABLE" | "TOO_LARGE";
 
   constructor(code: GatehouseNetworkError["code"], message: string, options?: ErrorOptions) {
     super(message, options);

@@ -1,11 +1,17 @@
 // Every call that this library makes on its own account: with a deadline, typed errors, and retries where they are safe.
 import { withoutTrailingSlashes } from "../shared/slashes.ts";
-import { GatehouseApiError, GatehouseAuthError, GatehouseNetworkError } from "./errors.ts";
+import { readBody } from "./bodies.ts";
+import { GatehouseApiError, GatehouseAuthError, GatehouseError, GatehouseNetworkError } from "./errors.ts";
 import { type Signer, type SignOptions, signRequest } from "./signing.ts";
 
 const FIRST_PAUSE_MS = 250;
 const MAX_PAUSE_MS = 10_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
+const MIB = 1024 * 1024;
+/** For a refusal, an event, a key set or one of AgentPI's answers. */
+export const MAX_SHORT_BYTES = 4 * MIB;
+/** The authority's lists and exports grow with the account, so this is about the longest string that V8 can hold. */
+const MAX_LONG_BYTES = 500 * MIB;
 const TRANSIENT_STATUSES = [429, 502, 503, 504];
 /** The authority never gives these once it has changed anything. A bare 503 may be a proxy's, and promises nothing. */
 const NOTHING_DONE = ["RATE_LIMIT_EXCEEDED", "SERVICE_UNAVAILABLE"];
@@ -18,6 +24,8 @@ export interface TransportOptions extends Pick<SignOptions, "profile"> {
   timeout?: number;
   /** 2 by default. */
   maxRetries?: number;
+  /** Of an answer that is read into memory. By default 500 MiB for a result from the authority, and 4 MiB for any other. */
+  maxResponseBytes?: number;
   /** In place of the global one. */
   fetch?: Fetch;
   /** Ends calls, and the waits between their attempts. Its reason is what they throw. */
@@ -35,6 +43,8 @@ export interface Call {
   body?: unknown;
   /** Whether making it twice is the same as making it once. By default, only for a GET. */
   repeatable?: boolean;
+  /** Whether its result can be a list or an export. */
+  mayBeLong?: boolean;
 }
 
 /** Without a trailing slash. */
@@ -70,7 +80,7 @@ export function backoffMs(failures: number): number {
 
 export function isTransient(error: unknown): boolean {
   return (
-    error instanceof GatehouseNetworkError ||
+    (error instanceof GatehouseNetworkError && error.code !== "TOO_LARGE") ||
     (error instanceof GatehouseApiError && TRANSIENT_STATUSES.includes(error.status))
   );
 }
@@ -100,10 +110,25 @@ function parseJson(text: string): unknown {
   }
 }
 
-async function refusalOf(response: Response): Promise<GatehouseApiError> {
+export function tooLarge(what: string, maxBytes: number): GatehouseNetworkError {
+  return new GatehouseNetworkError(
+    "TOO_LARGE",
+    `${what} is over ${maxBytes} bytes. To allow it, raise maxResponseBytes.`,
+  );
+}
+
+async function readText(response: Response, maxBytes: number): Promise<string | undefined> {
+  // Either it has no body, or it is from a `fetch` that cannot stream.
+  if (!response.body) return response.text();
+  const body = await readBody(response, maxBytes);
+  return body === "tooLarge" ? undefined : new TextDecoder().decode(body);
+}
+
+/** One that is too large keeps its status, which decides about a retry, and loses its body. */
+async function refusalOf(response: Response, maxBytes = MAX_SHORT_BYTES): Promise<GatehouseApiError> {
   const { status, headers } = response;
   const Refusal = status === 401 || status === 403 ? GatehouseAuthError : GatehouseApiError;
-  return new Refusal(status, parseJson(await response.text()), headers);
+  return new Refusal(status, parseJson((await readText(response, maxBytes)) ?? ""), headers);
 }
 
 type Reader<Reply> = (response: Response) => Promise<Reply>;
@@ -118,10 +143,10 @@ async function attempt<Reply>(options: TransportOptions, call: Call, read: Reade
   const timer = setTimeout(() => deadline.abort(), Math.min(timeout, MAX_TIMER_MS));
   try {
     const response = await send(request, { signal: either });
-    if (!response.ok) throw await refusalOf(response);
+    if (!response.ok) throw await refusalOf(response, options.maxResponseBytes);
     return await read(response);
   } catch (cause) {
-    if (cause instanceof GatehouseApiError) throw cause;
+    if (cause instanceof GatehouseError) throw cause;
     signal?.throwIfAborted();
     const { origin } = new URL(call.url);
     throw deadline.signal.aborted
@@ -146,10 +171,21 @@ export async function send<Reply>(options: TransportOptions, call: Call, read: R
   }
 }
 
+async function resultOf(response: Response, options: TransportOptions, call: Call): Promise<string> {
+  const { maxResponseBytes = call.mayBeLong ? MAX_LONG_BYTES : MAX_SHORT_BYTES } = options;
+  const text = await readText(response, maxResponseBytes);
+  if (text === undefined) throw tooLarge(`The answer of ${new URL(call.url).origin}`, maxResponseBytes);
+  return text;
+}
+
+export function sendForText(options: TransportOptions, call: Call): Promise<string> {
+  return send(options, call, (response) => resultOf(response, options, call));
+}
+
 /** Undefined for an answer without a body. */
 export function sendForJson<Reply>(options: TransportOptions, call: Call): Promise<Reply> {
   return send(options, call, async (response) => {
-    const text = await response.text();
+    const text = await resultOf(response, options, call);
     const json = parseJson(text);
     if (json === undefined && text !== "") throw new GatehouseApiError(response.status, undefined, response.headers);
     return json as Reply;

@@ -25,7 +25,7 @@ export interface Connected {
   applied_limits: Limits;
 }
 
-export interface AgentPiOptions {
+export interface AgentPiOptions extends Pick<TransportOptions, "maxResponseBytes"> {
   /** Of those that a tool offers, the ones to ask for. By default, all. */
   scopes?: readonly string[];
   limits?: Partial<Limits>;
@@ -69,7 +69,7 @@ export class Connector {
 
   constructor(options: AgentPiOptions, transport: TransportOptions, trusts: Trust) {
     this.#options = options;
-    this.#transport = transport;
+    this.#transport = { ...transport, maxResponseBytes: options.maxResponseBytes };
     this.#trusts = trusts;
     this.#issuer = options.issuer && readBaseUrl(options.issuer, "agentpi.issuer");
   }

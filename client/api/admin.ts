@@ -1,5 +1,5 @@
 // What the operator can do, with the admin key.
-import { secretHeader, send } from "../transport.ts";
+import { secretHeader, sendForText } from "../transport.ts";
 import { binder, type Connection, callOf, download, type Reply, type WithFlag } from "./methods.ts";
 
 export class Admin {
@@ -108,9 +108,7 @@ export class Admin {
     };
     this.health = call("GET /admin/health");
     this.metrics = (): Promise<string> =>
-      send(connection, { ...callOf(connection.baseUrl, "GET /admin/metrics", []), bearer: adminKey }, (response) =>
-        response.text(),
-      );
+      sendForText(connection, { ...callOf(connection.baseUrl, "GET /admin/metrics", []), bearer: adminKey });
     this.reconcile = call("POST /admin/reconcile", { inputAs: "query" });
     this.createConsoleLink = call("POST /admin/console/links");
     this.crawlerLists = { list: call("GET /admin/crawler-lists"), refresh: call("POST /admin/crawler-lists/refresh") };

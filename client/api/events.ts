@@ -2,7 +2,7 @@
 import { createParser } from "eventsource-parser";
 import type { AccountEvent } from "../../shared/events.ts";
 import { GatehouseApiError } from "../errors.ts";
-import { backoffMs, isTransient, pause, send } from "../transport.ts";
+import { backoffMs, isTransient, MAX_SHORT_BYTES, pause, send, tooLarge } from "../transport.ts";
 import { type Connection, callOf } from "./methods.ts";
 
 /** The server sends something every 30 seconds, so a connection that is silent for this long is dead. */
@@ -31,10 +31,22 @@ async function eventStreamOf({ body, status, headers }: Response): Promise<Reada
   throw new GatehouseApiError(status, undefined, headers);
 }
 
-/** Ends when the connection does, however that happens. */
-async function* eventsIn(body: ReadableStream<Uint8Array>, signal: AbortSignal): AsyncGenerator<AccountEvent> {
+/** Ends when the connection does, however that happens. An event that is too large throws, since it would only come again. */
+async function* eventsIn(
+  body: ReadableStream<Uint8Array>,
+  signal: AbortSignal,
+  maxBytes = MAX_SHORT_BYTES,
+): AsyncGenerator<AccountEvent> {
   const parsed: AccountEvent[] = [];
-  const parser = createParser({ onEvent: ({ data }) => parsed.push(JSON.parse(data)) });
+  let isTooLarge = false;
+  const parser = createParser({
+    // In characters, each of which took a byte or more.
+    maxBufferSize: maxBytes,
+    onEvent: ({ data }) => parsed.push(JSON.parse(data)),
+    onError({ type }) {
+      isTooLarge ||= type === "max-buffer-size-exceeded";
+    },
+  });
   const [reader, decoder] = [body.getReader(), new TextDecoder()];
   const close = (): void => void reader.cancel().catch(() => {});
   signal.addEventListener("abort", close);
@@ -46,6 +58,7 @@ async function* eventsIn(body: ReadableStream<Uint8Array>, signal: AbortSignal):
       if (!chunk || chunk.done) return;
       parser.feed(decoder.decode(chunk.value, { stream: true }));
       for (const event of parsed.splice(0)) if (!signal.aborted) yield event;
+      if (isTooLarge) throw tooLarge("An event", maxBytes);
     }
   } finally {
     signal.removeEventListener("abort", close);
@@ -80,7 +93,7 @@ export class Events {
         hasOpened = true;
         failures = 0;
         onOpen?.();
-        for await (const event of eventsIn(body, signal)) {
+        for await (const event of eventsIn(body, signal, this.#connection.maxResponseBytes)) {
           query.lastEventId = event.id;
           yield event;
         }

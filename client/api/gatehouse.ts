@@ -2,7 +2,7 @@
 import { GatehouseApiError, GatehouseTokenError } from "../errors.ts";
 import { type VerifiedGrant, verifiedGrantOf } from "../grant-tokens.ts";
 import { IdentityRegistry } from "../identities.ts";
-import { readBaseUrl, send, type TransportOptions } from "../transport.ts";
+import { readBaseUrl, sendForText, type TransportOptions } from "../transport.ts";
 import { Admin } from "./admin.ts";
 import { Events } from "./events.ts";
 import {
@@ -107,7 +107,7 @@ export class Gatehouse extends Organisation {
       didDocument: open("GET /.well-known/did.json"),
       openApi: open("GET /openapi.json"),
       revocations: (): Promise<string> =>
-        send(connection, callOf(baseUrl, "GET /.well-known/revocations.jwt", []), (response) => response.text()),
+        sendForText(connection, callOf(baseUrl, "GET /.well-known/revocations.jwt", [])),
     };
     this.agents = {
       register: call("POST /v1/agents"),

@@ -65,10 +65,11 @@ export function callOf(
   const rest = [...args];
   const url = baseUrl + template.replace(/\{(\w+)\}/g, (_, name: string) => segmentOf(name, rest.shift()));
   const [input] = rest;
-  if (inputAs === "form") return { method, url, body: fieldsOf(input) };
-  if (inputAs !== "query" && method !== "GET" && method !== "DELETE") return { method, url, body: input };
+  const call = { method, url, mayBeLong: true };
+  if (inputAs === "form") return { ...call, body: fieldsOf(input) };
+  if (inputAs !== "query" && method !== "GET" && method !== "DELETE") return { ...call, body: input };
   const query = fieldsOf(input).toString();
-  return { method, url: query ? `${url}?${query}` : url };
+  return query ? { ...call, url: `${url}?${query}` } : call;
 }
 
 /** An operation's answer, unread. */
