@@ -8,7 +8,7 @@ const workerd = () => cloudflareTest({ miniflare: { compatibilityDate: "2026-11-
 const SLOW = [
   ...["consent", "console", "console-traffic", "mcp", "oidc"],
   ...["check", "deploy", "docs", "readme", "serve"],
-  ...["long-lists", "scale"],
+  ...["counts", "long-lists", "scale"],
   ...["archive-faults", "audit-archive"],
   ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
   ...["outside-issuer", "recovery", "scim", "simulation"],

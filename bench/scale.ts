@@ -4,7 +4,7 @@ import { claimPort } from "../cli/runtime/ports.ts";
 import { measureHeap } from "./scale/heap.ts";
 import { routesTried } from "./scale/routes.ts";
 import { type Cost, grows, measureRows } from "./scale/rows.ts";
-import { startSite } from "./scale/site.ts";
+import { countHistory, startSite } from "./scale/site.ts";
 
 /** Prints the heap and the matcher's work, and returns the rows, which are shown side by side. */
 async function measure(size: number, routes: number): Promise<Map<string, Cost>> {
@@ -13,6 +13,9 @@ async function measure(size: number, routes: number): Promise<Map<string, Cost>>
   const inspectorPort = await claimPort(0);
   const site = await startSite(size, routes, inspectorPort);
   try {
+    const started = Date.now();
+    await countHistory(site, size);
+    console.log("Seconds to count the history:", Math.round((Date.now() - started) / 1000));
     const rows = await measureRows(site);
     console.log("Heap in MB, after:", await measureHeap(site, inspectorPort));
     return rows;

@@ -3,11 +3,11 @@ import { wakeOverdueChains } from "./archive/overdue.ts";
 import { scanForAnomalies } from "./authority/anomalies/scan.ts";
 import { pruneAuthRequests } from "./authority/consent/requests.ts";
 import { pruneEvents, wakeOverdueCouriers } from "./authority/events/upkeep.ts";
-import { countNewGrants } from "./authority/grants/counts.ts";
 import { pruneExpiredGrants } from "./authority/grants/prune.ts";
 import { finishIdentityRevocations } from "./authority/identities/revisions.ts";
 import { rotateKeyIfDue } from "./authority/keys/rotation.ts";
 import { pruneUnusedClients } from "./authority/oauth/clients.ts";
+import { wakeUncountedChains } from "./counts/upkeep.ts";
 import type { Env } from "./env.ts";
 import { callTallies } from "./gateway/audit.ts";
 import { refreshDueLists } from "./gateway/crawlers/refresh.ts";
@@ -40,11 +40,11 @@ const UPKEEP: Jobs = {
   "pruning unused OAuth clients": pruneUnusedClients,
 };
 
-/** At worst 8 D1 queries, 24 fetches and 450 calls to objects. */
+/** At worst 8 D1 queries, 24 fetches and 550 calls to objects. */
 const SLOW_WORK: Jobs = {
   "detecting anomalies": scanForAnomalies,
   "waking chains that are overdue for the archive": wakeOverdueChains,
-  "counting new grants": countNewGrants,
+  "waking chains that have rows to count": wakeUncountedChains,
   "pruning the tokens and handles of expired grants": pruneExpiredGrants,
   // Last, since it waits on other people's servers.
   "refreshing the crawlers' address lists": refreshDueLists,

@@ -1,7 +1,7 @@
 // The calls that the API's description does not spell out: changes, gateway calls, deep pages and the schedule.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Calls } from "./reads.ts";
-import { AGENT, PRINCIPAL } from "./seed.ts";
+import { ACTION, AGENT, HOT_GRANT, PRINCIPAL } from "./seed.ts";
 import type { Site } from "./site.ts";
 
 export interface Issued {
@@ -62,13 +62,32 @@ async function deepPages(site: Site): Promise<Calls> {
     ["entries, page halfway back", () => api("GET", `/v1/audit/entries?page=${page}`)],
     ["entries, with the total", () => api("GET", "/v1/audit/entries?page=1")],
     ["entries since halfway, with the total", () => api("GET", `/v1/audit/entries?page=1&${halfway}`)],
-    ["the hot agent's entries, with the total", () => api("GET", `/v1/audit/entries?page=1&agentId=${AGENT.hot}`)],
-    ["grants, page halfway back", () => api("GET", `/v1/grants?page=${page}&countUpTo=0`)],
-    ["grants, with the total", () => api("GET", "/v1/grants?page=1")],
-    ["active grants, with the total", () => api("GET", "/v1/grants?page=1&status=active")],
     ["search of grants, from halfway back", search(`grants?q=nothing&before=${middle.grantId}`)],
     ["search of entries, from halfway back", search(`audit?q=nothing&before=${middle.entryId}`)],
   ];
+  const always = "since=2000-01-01&until=2999-01-01";
+  const filtered = {
+    "the hot agent's entries": `/v1/audit/entries?agentId=${AGENT.hot}`,
+    "the hot agent's entries since halfway": `/v1/audit/entries?agentId=${AGENT.hot}&${halfway}`,
+    "the rare agent's entries in a long period": `/v1/audit/entries?agentId=${AGENT.rare}&${always}`,
+    "the hot principal's entries": `/v1/audit/entries?principalId=${PRINCIPAL.hot}`,
+    "the hot grant's entries": `/v1/audit/entries?grantId=${HOT_GRANT}`,
+    "entries with a common action": "/v1/audit/entries?action=grant.created",
+    "entries of gateway calls": `/v1/audit/entries?action=${ACTION.hot}`,
+    grants: "/v1/grants?",
+    "the hot agent's grants": `/v1/grants?agentId=${AGENT.hot}`,
+    "the hot principal's grants": `/v1/grants?principalId=${PRINCIPAL.hot}`,
+  };
+  for (const [name, path] of Object.entries(filtered)) {
+    const { total } = await api<{ total: number }>("GET", `${path}&page=1`);
+    calls.push(
+      [`${name}, with the total`, () => api("GET", `${path}&page=1`)],
+      [`${name}, page halfway back`, () => api("GET", `${path}&page=${Math.ceil(total / 100)}`)],
+    );
+  }
+  for (const status of ["active", "expired", "revoked"]) {
+    calls.push([`${status} grants, with the total`, () => api("GET", `/v1/grants?page=1&status=${status}`)]);
+  }
   const lists = {
     "grants, halfway back": `/v1/grants?pageSize=50&page=${page}`,
     "the hot agent's grants, halfway back": `/v1/grants?agentId=${AGENT.hot}&pageSize=50&page=${page >> 1}`,

@@ -17,6 +17,8 @@ const AGENTS = 50;
 export const AGENT = { hot: "ag_hot", rare: "ag_rare" };
 export const PRINCIPAL = { hot: "user_hot", rare: "user_rare" };
 export const ACTION = { hot: "gateway.calls", rare: "rare.action" };
+/** A fifth of the entries name it. */
+export const HOT_GRANT = "grnt_hot";
 
 const SCOPES = '["calendar:read","email:send"]';
 const CALLS = '{"calls":[{"count":12,"method":"GET","outcome":"allow","path":"/api/calendar/events"}],"total":12}';
@@ -91,16 +93,17 @@ export function seed(dataDir: string, accountId: string, size: number): History 
     for (const handle of revokedAt ? [] : handles) addHandle(handle, grantId);
     addToken(`tok_${ulid}`, grantId, expiresAt, hash("sha256", ulid), expiresAt, "unused");
 
-    const [agentDid, status] = [agentDidOf(agentId), isRare ? "blocked" : "success"] as const;
-    const about = { id, agentId, agentDid, grantId, principalId, action, metadata: CALLS, status };
+    // Two failures, with the whole history between them.
+    const usualStatus = age === 0 || age === size - 1 ? "failure" : "success";
+    const [agentDid, status] = [agentDidOf(agentId), isRare ? "blocked" : usualStatus] as const;
+    const named = age % 5 === 2 ? HOT_GRANT : grantId;
+    const about = { id, agentId, agentDid, grantId: named, principalId, action, metadata: CALLS, status };
     const entry = link(head, about, accountId, at);
     addEntry(accountId, entry.seq, ...Object.values(about), at, entry.prevHash, entry.hash);
     head = entry;
     if (isRare) middle = { grantId, entryId: id, seq: entry.seq, time };
   }
   for (const { sql } of indexes) db.exec(String(sql));
-  // As the schedule would have left it.
-  db.prepare("INSERT INTO grant_counts VALUES (?, ?, ?)").run(accountId, size, size);
   db.exec("COMMIT; PRAGMA journal_mode = WAL");
   if (!head || !middle) throw new Error("A history needs an even size.");
   return { head: { seq: head.seq, hash: head.hash, timestamp: head.timestamp }, middle };

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { type LocalGatehouse, startLocal } from "../../cli/runtime/local.ts";
 import { claimPort, LOOPBACK } from "../../cli/runtime/ports.ts";
 import { workerOptions } from "../../cli/runtime/workerd.ts";
@@ -33,9 +34,12 @@ export function routesOf(count: number): object[] {
 
 function configOf(upstream: string, routes: number): Config {
   const signIn = { session: { url: "/me", idField: "id", loginUrl: "/login" } };
+  // Every issue is then checked against a limit, which it never meets.
+  const allowed = { grants: 1e7, auditEntries: 1e7 };
+  const authority = { signIn, plans: { pro: allowed } };
   const crawlers = { rules: [{ purpose: "training", action: "block" }] };
   const identities = { crawlers: { builtInLists: false } };
-  return configSchema.parse({ upstream, routes: routesOf(routes), crawlers, identities, authority: { signIn } });
+  return configSchema.parse({ upstream, routes: routesOf(routes), crawlers, identities, authority });
 }
 
 function apiOf({ authorityUrl, apiKey }: LocalGatehouse): Site["api"] {
@@ -47,6 +51,20 @@ function apiOf({ authorityUrl, apiKey }: LocalGatehouse): Site["api"] {
     if (!response.ok) throw new Error(`${method} ${path} was answered with ${response.status}: ${text.slice(0, 300)}`);
     return JSON.parse(text || "null");
   };
+}
+
+/** The history was written without stored counts, as by an earlier release. This has them made, and waits for that. */
+export async function countHistory({ gatehouse, accountId, schedule }: Site, size: number): Promise<void> {
+  await schedule("37 * * * *");
+  const db = await gatehouse.miniflare.getD1Database("DB");
+  const reached = (facet: string): string =>
+    `(SELECT max(place) FROM milestones WHERE chain = ?1 AND facet = '${facet}' AND value = '')`;
+  const counted = db.prepare(`SELECT min(${reached("entries")}, ${reached("grants")}) AS rows`).bind(accountId);
+  const deadline = Date.now() + 60_000 + size;
+  while ((await counted.first("rows")) !== size) {
+    if (Date.now() > deadline) throw new Error("The history was not counted in time.");
+    await sleep(250);
+  }
 }
 
 export async function startSite(size: number, routes: number, inspectorPort?: number): Promise<Site> {
@@ -67,6 +85,7 @@ export async function startSite(size: number, routes: number, inspectorPort?: nu
 
   const empty = await start();
   const { developerId: accountId } = await apiOf(empty)<{ developerId: string }>("GET", "/v1/me");
+  await apiOf(empty)("PATCH", `/admin/accounts/${accountId}`, { plan: "pro" }, empty.adminKey);
   await empty.stop();
   const history = seed(dataDir, accountId, size);
   const gatehouse = await start();

@@ -56,18 +56,6 @@ describe("paging", () => {
     expect(await get(api, "/v1/grants?pageSize=3")).not.toHaveProperty("cursor");
   });
 
-  test("the total of an account's grants is exact between runs of the schedule", async () => {
-    const [one, other] = [await accountWithGrants(2), await accountWithGrants(1)];
-    const totals = () => Promise.all([one, other].map(async ({ api }) => (await get(api, "/v1/grants?page=1")).total));
-    for (const grants of [2, 3, 4]) {
-      expect(await totals()).toEqual([grants, 1]);
-      await gate.runSchedule();
-      expect(await count("grant_counts WHERE account_id = ? AND grants = ?", one.api.developerId, grants)).toBe(1);
-      expect(await totals()).toEqual([grants, 1]);
-      await one.api.newGrant({ agentId: one.agentId });
-    }
-  });
-
   test("active grants are filtered alike when they are few and when they are many", async () => {
     const { api, issued } = await accountWithGrants(4);
     await api.delete(`/v1/grants/${issued[1].grantId}`);

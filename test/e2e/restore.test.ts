@@ -5,6 +5,7 @@ import { IdentityRegistry } from "../../client/identities.ts";
 import { generatePrivateKey, importSigningKey } from "../../client/signing.ts";
 import { enrol } from "../support/agentpi.ts";
 import { bodyOf } from "../support/api.ts";
+import { backUp } from "../support/backup.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { gatehouse as command } from "../support/in-process.ts";
 import { expectRefusal, SOON, times } from "../support/protected.ts";
@@ -16,18 +17,6 @@ let gatehouse;
 let api;
 let admin;
 const it = {};
-
-/** Returns the way to put every table back as it is now. */
-async function backUp({ db }) {
-  const ours =
-    "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT GLOB '_cf_*' AND name NOT GLOB 'sqlite_*'";
-  const tables = (await db.prepare(ours).raw()).flat();
-  await db.prepare(tables.map((name) => `CREATE TABLE old_${name} AS SELECT * FROM ${name}`).join(";")).run();
-  const putBack = tables.map(
-    (name) => `DELETE FROM ${name}; INSERT INTO ${name} SELECT * FROM old_${name}; DROP TABLE old_${name}`,
-  );
-  return () => db.prepare(putBack.join(";")).run();
-}
 
 async function newHosted(registry) {
   const key = await importSigningKey(generatePrivateKey());

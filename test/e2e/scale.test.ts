@@ -1,24 +1,16 @@
 // The small version of `npm run bench:scale`. It takes its GET endpoints from the API's own description.
 import { expect, test } from "vitest";
 import { grows, measureRows } from "../../bench/scale/rows.ts";
-import { startSite } from "../../bench/scale/site.ts";
+import { countHistory, startSite } from "../../bench/scale/site.ts";
 
 /** docs/scale.md gives the reason for each. */
 const GROWING = [
-  "GET /v1/compliance/summary",
+  // A period's grants are read, and this period is half of the history.
   "GET /v1/compliance/summary, until=halfway",
-  "GET /v1/compliance/export/grants",
   "GET /v1/compliance/export/grants, until=halfway",
-  ...["active", "expired"].map((status) => `GET /v1/compliance/export/grants, status=${status}`),
-  "GET /v1/compliance/export/audit, agentId=hot",
-  ...["success", "failure", "blocked"].map((status) => `GET /v1/compliance/export/audit, status=${status}`),
-  ...["/v1/compliance", "/admin/accounts/{id}", "/console/audit/chains/{chain}"].flatMap((base) => [
-    `GET ${base}/evidence-pack`,
-    `GET ${base}/evidence-pack, until=halfway`,
-  ]),
-  "the hot agent's entries, with the total",
-  "grants, page halfway back",
-  "active grants, with the total",
+  ...["/v1/compliance", "/admin/accounts/{id}", "/console/audit/chains/{chain}"].map(
+    (base) => `GET ${base}/evidence-pack, until=halfway`,
+  ),
   "revoke an agent with 1% of the grants",
 ];
 
@@ -26,6 +18,7 @@ async function costsAt(size) {
   const site = await startSite(size, 10);
   try {
     expect(await site.api("GET", "/v1/audit/verify?limit=10")).toMatchObject({ valid: null, checkedEntries: 10 });
+    await countHistory(site, size);
     return await measureRows(site);
   } finally {
     await site.stop();

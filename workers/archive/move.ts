@@ -5,10 +5,13 @@ import { entriesOfLines, entryJson } from "../../shared/audit/lines.ts";
 import { type Plan, planSegment, SEGMENT_ENTRIES } from "../../shared/audit/retention.ts";
 import { ChainVerifier, type Position } from "../../shared/audit/verify.ts";
 import { sha256Hex } from "../../shared/hash.ts";
-import { databaseOf } from "../db/database.ts";
+import { takeCensus } from "../counts/census.ts";
+import { dropMilestones } from "../counts/milestones.ts";
+import { databaseOf, runBatch, statementOf } from "../db/database.ts";
 import { auditEntries, auditSegments } from "../db/schema/ledger.ts";
 import type { Env } from "../env.ts";
 import { currentKey, signWith } from "../grants/signing-keys.ts";
+import { logFault } from "../lib/faults.ts";
 import { siteOf } from "../site.ts";
 import { archiveEnd, NO_BUCKET, objectKey, SEGMENT_TYPE, segmentClaims } from "./segments.ts";
 
@@ -70,9 +73,15 @@ async function store(env: Env, chain: string, entries: Entry[], before: Pick<Pos
   await env.AUDIT_ARCHIVE.put(objectKey(segment), body, { sha256: segment.sha256 });
   const db = databaseOf(env);
   const moved = and(eq(auditEntries.developerId, chain), between(auditEntries.seq, first.seq, last.seq));
-  // The deletion goes first, since a database that is full has no room for the row.
-  await db.batch([
-    db.delete(auditEntries).where(moved),
-    db.insert(auditSegments).values({ ...segment, kid: key.kid, jws }),
+  // A census needs the entries that follow it. If there is no room for a new one, readers count the grants instead.
+  await db.run(takeCensus(chain)).catch((error: unknown) => logFault("counting grants", error));
+  // The deletions go first, since a database that is full has no room for the row.
+  await runBatch(env, [
+    ...dropMilestones(chain, last.seq).map(statementOf),
+    db.delete(auditEntries).where(moved).toSQL(),
+    db
+      .insert(auditSegments)
+      .values({ ...segment, kid: key.kid, jws })
+      .toSQL(),
   ]);
 }

@@ -1,8 +1,8 @@
 // Chains whose old entries should have moved by now: they were idle when the setting was made, or a move is failing.
 import { sql } from "drizzle-orm";
-import { IDENTITIES_CHAIN, OUTSIDE_CHAIN } from "../../shared/audit/chain.ts";
 import { overdueMs } from "../../shared/audit/retention.ts";
 import { isoTime } from "../../shared/time.ts";
+import { EVERY_CHAIN } from "../db/chains.ts";
 import { databaseOf } from "../db/database.ts";
 import { auditSegments } from "../db/schema/ledger.ts";
 import type { Env } from "../env.ts";
@@ -20,7 +20,7 @@ async function overdueChains(env: Env, limit: number): Promise<string[]> {
   const retentionMs = retentionOf(env);
   if (retentionMs === undefined) return [];
   const rows = await databaseOf(env).all<{ chain: string }>(sql`
-    SELECT chain FROM (SELECT id AS chain FROM accounts UNION ALL VALUES (${OUTSIDE_CHAIN}), (${IDENTITIES_CHAIN}))
+    SELECT chain FROM ${EVERY_CHAIN}
     WHERE (SELECT timestamp FROM audit_entries WHERE developer_id = chain ORDER BY seq LIMIT 1 OFFSET 1)
       < ${isoTime(Math.max(Date.now() - overdueMs(retentionMs), 0))}
     ORDER BY random() LIMIT ${limit}`);

@@ -1,6 +1,6 @@
-import { getTableColumns, getTableName } from "drizzle-orm";
+import { getTableColumns, getTableName, type SQL } from "drizzle-orm";
 import { type DrizzleD1Database, drizzle } from "drizzle-orm/d1";
-import type { SQLiteTable } from "drizzle-orm/sqlite-core";
+import { SQLiteAsyncDialect, type SQLiteTable } from "drizzle-orm/sqlite-core";
 import type { Env } from "../env.ts";
 
 /** Well inside D1's 2 MB for one value, even at three bytes a character. */
@@ -16,6 +16,11 @@ export interface Statement {
 
 export function databaseOf(env: Env): Database {
   return drizzle(env.DB);
+}
+
+export function statementOf(query: SQL): Statement {
+  const { sql, params } = new SQLiteAsyncDialect().sqlToQuery(query);
+  return { sql, params };
 }
 
 /** Runs statements in one transaction. */

@@ -12,6 +12,11 @@ export function rowByRow(condition: SQL | undefined): SQL | undefined {
   return condition && sql`coalesce(${condition}, 0)`;
 }
 
+/** A condition that most rows meet. Without this, a chain between two places looks narrower than one agent's part of it. */
+export function broad(condition: SQL): SQL {
+  return sql`likely(${condition})`;
+}
+
 /** The first condition that is given picks the index, so they go from the narrowest to the widest. */
 export function ledByFirst(...conditions: (SQL | undefined)[]): (SQL | undefined)[] {
   return conditions.filter(Boolean).map((condition, at) => (at === 0 ? condition : rowByRow(condition)));

@@ -12,6 +12,11 @@ const CHUNK_ROWS = 1000;
 /** A chunk ends early once its rows hold this many bytes. */
 const CHUNK_BYTES = 4_000_000;
 
+/** So many rows can be found and sorted afresh for each page. */
+export const FEW = 1000;
+/** Fewer rows than this are stepped over, which is cheaper than asking the way. */
+const NEAR = 500;
+
 const positive = z.coerce.number<string>().int().min(1).max(1_000_000);
 
 /** With none of them, the whole list. */
@@ -52,13 +57,17 @@ export interface Listing<Table extends SQLiteTable> extends Bounds {
   weight?: SQL<number>;
   /** The same rows, by way of an index that is better for counting them and is not in their order. */
   counted?: SQL;
-  /** Selects `total`, where that can be had without reading the rows. */
+  /** The number of rows, where that can be had without reading them. */
   total?: SQL;
+  /** With `total`: selects a `lowest` and a `highest` key that the rows lie within. */
+  ends?: SQL;
+  /** Selects an `after` and a smaller `offset` that lead to the same row, or nothing if there is no shorter way. */
+  seek?(offset: number): SQL;
   /** Selects `lowest` and `highest` if the keys are all the integers between those, and otherwise nothing. */
   run?: SQL;
 }
 
-/** How many rows a listing has, and the keys at its ends. */
+/** How many rows a listing has, and keys that they lie within. */
 export interface Extent {
   total: number;
   lowest: Key | null;
@@ -75,16 +84,17 @@ export function countedIn(listing: Bounds & { where?: SQL; counted?: SQL }): SQL
   return listing.counted ?? conditionOf(listing) ?? sql`1`;
 }
 
-/** Unless the rows are a run, this reads them all. */
+/** Unless the rows are a run or have stored counts, this reads them all. */
 export async function extentOf<Table extends SQLiteTable>(
   context: Pick<Context, "db">,
   listing: Listing<Table>,
 ): Promise<Extent> {
-  const { table, key, run } = listing;
+  const { table, key, run, total, ends } = listing;
   const figures = sql`count(*) AS total, min(${table[key]}) AS lowest, max(${table[key]}) AS highest`;
-  return (
-    (await runOf(context, run)) ?? context.db.get(sql`SELECT ${figures} FROM ${table} WHERE ${countedIn(listing)}`)
-  );
+  const query = ends
+    ? sql`SELECT ${total} AS total, * FROM (${ends})`
+    : sql`SELECT ${figures} FROM ${table} WHERE ${countedIn(listing)}`;
+  return (await runOf(context, run)) ?? context.db.get(query);
 }
 
 /** The index follows the new bounds. Those that they replace still hold. */
@@ -168,6 +178,13 @@ interface Place {
   isLast?: boolean;
 }
 
+type Way = Pick<Place, "after" | "offset">;
+
+async function wayTo({ db }: Context, { seek }: Pick<Listing<SQLiteTable>, "seek">, offset: number): Promise<Way> {
+  const [shorter] = seek && offset > NEAR ? await db.all<Way>(seek(offset)) : [];
+  return shorter ?? { offset };
+}
+
 async function placeOf<Table extends SQLiteTable>(
   call: Context & { query: Paging },
   listing: Listing<Table>,
@@ -178,11 +195,13 @@ async function placeOf<Table extends SQLiteTable>(
   const most = isWhole ? undefined : query.countUpTo;
   const ends = await runOf(call, run);
   const counting = sql`SELECT count(*) AS total FROM (SELECT 1 FROM ${table} WHERE ${countedIn(listing)} LIMIT ${most ?? -1})`;
-  const { total } = ends ?? (await db.get<{ total: number }>((most === undefined && listing.total) || counting));
+  const stored = most === undefined && listing.total && sql`SELECT ${listing.total} AS total`;
+  const { total } = ends ?? (await db.get<{ total: number }>(stored || counting));
 
   const { page = 1, pageSize = isWhole ? total : DEFAULT_PAGE_SIZE } = query;
   const offset = (page - 1) * pageSize;
-  const start = ends && order === "ascending" ? { after: ends.lowest + offset - 1 } : { offset };
+  const start =
+    ends && order === "ascending" ? { after: ends.lowest + offset - 1 } : await wayTo(call, listing, offset);
   const isLast = total !== most && offset + pageSize >= total;
   return { total: Math.min(total, most ?? total), page, pageSize, ...start, isLast };
 }

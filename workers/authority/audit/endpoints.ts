@@ -8,7 +8,7 @@ import { ApiError } from "../api/errors.ts";
 import { listOf, listResponse, paging } from "../api/lists.ts";
 import { archiveEndpoints } from "./archive.ts";
 import { checkpointListing, checkpointNow, checkpointSchema, knownChain, presentCheckpoint } from "./checkpoints.ts";
-import { entryFilters, entryListing, entryResponse, entrySchema } from "./entries.ts";
+import { entriesMatching, entryFilters, entryResponse, entrySchema } from "./entries.ts";
 import { logEntry } from "./log.ts";
 import { verdictSchema, verifyChain, verifyQuery } from "./verify.ts";
 
@@ -23,7 +23,8 @@ const list = endpoint({
   query: entryFilters.extend(paging),
   status: 200,
   response: listOf("entries", entrySchema),
-  handle: (call) => listResponse(call, "entries", entryListing(call.holder.id, call.query), entryJson),
+  handle: async (call) =>
+    listResponse(call, "entries", await entriesMatching(call, call.holder.id, call.query), entryJson),
 });
 
 const listAny = endpoint({
@@ -34,7 +35,8 @@ const listAny = endpoint({
   query: entryFilters.extend(paging),
   status: 200,
   response: listOf("entries", entrySchema),
-  handle: (call) => listResponse(call, "entries", entryListing(call.params.chain, call.query), entryJson),
+  handle: async (call) =>
+    listResponse(call, "entries", await entriesMatching(call, call.params.chain, call.query), entryJson),
 });
 
 const read = endpoint({

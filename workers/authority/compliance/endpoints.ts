@@ -3,13 +3,15 @@ import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { archiveEnd } from "../../archive/segments.ts";
+import { hasStatus } from "../../grants/status.ts";
 import { findAccount } from "../accounts/admin.ts";
 import { developer, operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { id, time } from "../api/fields.ts";
 import { ifGiven } from "../api/lists.ts";
-import { entryListing, entrySchema } from "../audit/entries.ts";
-import { grantStatus, hasStatus } from "../grants/grant.ts";
+import { entriesMatching, entrySchema } from "../audit/entries.ts";
+import { grantStatus } from "../grants/grant.ts";
+import { grantsMatching } from "../grants/listing.ts";
 import { packQuery, packResponse, packSchema } from "./evidence-pack.ts";
 import { exportOf, exportParameters, exportResponse } from "./export.ts";
 import { countsOf, countsSchema, exportedGrant, exportedGrantSchema, grantListing, period } from "./summary.ts";
@@ -37,10 +39,14 @@ const exportGrants = endpoint({
   query: period.safeExtend({ status: grantStatus.optional(), ...exportParameters }),
   status: 200,
   response: exportOf("grants", exportedGrantSchema),
-  handle(call) {
+  async handle(call) {
+    const { since, until, status } = call.query;
     return exportResponse(call, {
       name: "grants",
-      listing: grantListing(call.holder.id, call.query, ifGiven(call.query.status, hasStatus)),
+      listing:
+        since || until
+          ? grantListing(call.holder.id, call.query, ifGiven(status, hasStatus))
+          : await grantsMatching(call, call.holder.id, { status }),
       json: (grant) => JSON.stringify(exportedGrant(grant)),
       columns: Object.keys(exportedGrantSchema.shape).filter((column) => column !== "id"),
       cells: (grant) => ({ ...exportedGrant(grant), scopes: JSON.stringify(grant.scopes) }),
@@ -59,7 +65,7 @@ const exportAudit = endpoint({
   async handle(call) {
     const response = await exportResponse(call, {
       name: "entries",
-      listing: entryListing(call.holder.id, call.query),
+      listing: await entriesMatching(call, call.holder.id, call.query),
       json: entryJson,
       columns: Object.keys(entrySchema.shape),
       cells: (entry) => ({ ...entry, entryId: entry.id, source: entry.source ?? "gatehouse" }),

@@ -2,16 +2,20 @@ import { and, eq, gte, lte, ne, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
+import { isoTime } from "../../../shared/time.ts";
+import { grantsThatAre } from "../../counts/census.ts";
+import { runBatch, statementOf } from "../../db/database.ts";
 import { ledByFirst, rowByRow } from "../../db/planner.ts";
 import { type Account, accounts, agents } from "../../db/schema/accounts.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
-import { auditEntries } from "../../db/schema/ledger.ts";
 import { policies } from "../../db/schema/policies.ts";
+import { GRANT_STATUSES, hasStatus } from "../../grants/status.ts";
 import type { Context } from "../api/context.ts";
 import { timeFilter } from "../api/fields.ts";
 import { countedIn, ifGiven, type Listing } from "../api/lists.ts";
 import { entryListing } from "../audit/entries.ts";
-import { grantSchema, grantStatus, hasStatus, presentGrant } from "../grants/grant.ts";
+import { grantSchema, presentGrant } from "../grants/grant.ts";
+import { NEWEST_FIRST } from "../grants/listing.ts";
 
 /** Both ends count. */
 export const period = z
@@ -49,12 +53,9 @@ export function grantListing(accountId: string, { since, until }: Period, also?:
     ifGiven(until, (until) => lte(grants.issuedAt, until)),
   );
   return {
-    table: grants,
+    ...NEWEST_FIRST,
     where: and(ours, rowByRow(and(issued, also))),
     counted: and(ours, ...ledByFirst(issued, also)),
-    key: "id",
-    order: "descending",
-    weight: sql`octet_length(${grants.scopes})`,
   };
 }
 
@@ -65,16 +66,30 @@ function tally<State extends string>(
   isIn?: (state: State) => SQL | undefined,
 ): SQL {
   const parts = states.map((state) => sql`, ${state}, count(*) FILTER (WHERE ${isIn?.(state)})`);
-  return sql`json((SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${rows.table} WHERE ${countedIn(rows)}))`;
+  return sql`(SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${rows.table} WHERE ${countedIn(rows)})`;
 }
 
-/** One query, so the figures are of one moment. The period applies to grants and entries. */
-export async function countsOf({ db }: Context, { id, plan }: Account, { since, until }: Period): Promise<Counts> {
+/** The same JSON, where each row is in one of `states` and each of those has a stored count. */
+function sumOf<State extends string>(states: readonly State[], count: (state: State) => SQL | undefined): SQL {
+  const each = states.map((state) => sql`SELECT ${state} AS state, ${count(state)} AS rows`);
+  return sql`(WITH each AS MATERIALIZED (${sql.join(each, sql` UNION ALL `)})
+    SELECT json_patch(json_object('total', sum(rows)), json_group_object(state, rows)) FROM each)`;
+}
+
+/** One batch, so the figures are of one moment. The period applies to grants and entries. */
+export async function countsOf({ env }: Context, { id, plan }: Account, { since, until }: Period): Promise<Counts> {
+  const now = isoTime();
   const kept = { table: agents, where: and(eq(agents.accountId, id), ne(agents.status, "deleted")) };
-  const { counts } = await db.get<{ counts: string }>(sql`SELECT json_object(
-    'agents', ${tally(kept, ["active", "suspended", "revoked"], (status) => eq(agents.status, status))},
-    'grants', ${tally(grantListing(id, { since, until }), grantStatus.options, hasStatus)},
-    'auditEntries', ${tally(entryListing(id, { since, until }), AUDIT_STATUSES, (status) => eq(auditEntries.status, status))},
-    'policies', ${tally({ table: policies, where: eq(policies.accountId, id) })}) AS counts`);
-  return { ...JSON.parse(counts), plan };
+  const parts = Object.entries({
+    agents: tally(kept, ["active", "suspended", "revoked"], (status) => eq(agents.status, status)),
+    grants:
+      since || until
+        ? tally(grantListing(id, { since, until }), GRANT_STATUSES, (status) => hasStatus(status, now))
+        : sumOf(GRANT_STATUSES, (status) => grantsThatAre(status, id, { now })),
+    auditEntries: sumOf(AUDIT_STATUSES, (status) => entryListing(id, { since, until, status }).total),
+    policies: tally({ table: policies, where: eq(policies.accountId, id) }),
+  });
+  const queries = parts.map(([name, json]) => statementOf(sql`SELECT json_object(${name}, json(${json})) AS part`));
+  const answers = await runBatch<{ part: string }>(env, queries);
+  return Object.assign({}, ...answers.flatMap(({ results }) => results.map(({ part }) => JSON.parse(part))), { plan });
 }

@@ -1,19 +1,19 @@
-import { and, eq, gt, isNotNull, isNull, lte, type SQL } from "drizzle-orm";
+import { and, eq, isNull, sql } from "drizzle-orm";
 import { z } from "zod";
 import { agentDidOf, type Lineage } from "../../../shared/grants/claims.ts";
 import { isoTime } from "../../../shared/time.ts";
-import type { Database } from "../../db/database.ts";
+import { grantsThatAre } from "../../counts/census.ts";
+import { type Database, statementOf } from "../../db/database.ts";
 import type { Account } from "../../db/schema/accounts.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
+import { GRANT_STATUSES, type GrantStatus } from "../../grants/status.ts";
 import { found, type Precondition } from "../../objects/ledger/change.ts";
-import { withinPlan } from "../accounts/plans.ts";
+import { planLimit, WITHIN_PLAN } from "../accounts/plans.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
 import { time } from "../api/fields.ts";
 
-export const grantStatus = z.enum(["active", "revoked", "expired"]);
-
-type Status = z.infer<typeof grantStatus>;
+export const grantStatus = z.enum(GRANT_STATUSES);
 
 export const grantSchema = z.object({
   grantId: z.string(),
@@ -33,14 +33,9 @@ export const grantSchema = z.object({
   delegationDepth: z.int(),
 });
 
-function statusOf({ revokedAt, expiresAt }: GrantRow): Status {
+function statusOf({ revokedAt, expiresAt }: GrantRow): GrantStatus {
   if (revokedAt !== null) return "revoked";
   return expiresAt > isoTime() ? "active" : "expired";
-}
-
-export function hasStatus(status: Status): SQL | undefined {
-  if (status === "revoked") return isNotNull(grants.revokedAt);
-  return and(isNull(grants.revokedAt), (status === "active" ? gt : lte)(grants.expiresAt, isoTime()));
 }
 
 export function presentGrant(grant: GrantRow): z.infer<typeof grantSchema> {
@@ -83,6 +78,9 @@ export function grantIsUnrevoked(db: Database, id: string): Precondition {
 }
 
 export function roomForGrant(context: Context, account: Account): Precondition[] {
-  const active = and(eq(grants.accountId, account.id), hasStatus("active"));
-  return withinPlan(context, account, "grants", context.db.select({ id: grants.id }).from(grants).where(active));
+  const most = planLimit(context, account, "grants");
+  if (most === undefined) return [];
+  return [
+    { name: WITHIN_PLAN, condition: statementOf(sql`${grantsThatAre("active", account.id, { most })} < ${most}`) },
+  ];
 }

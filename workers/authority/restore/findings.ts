@@ -8,13 +8,13 @@ import { agents } from "../../db/schema/accounts.ts";
 import { enrolments } from "../../db/schema/enrolments.ts";
 import { grants, tokens } from "../../db/schema/grants.ts";
 import { identities } from "../../db/schema/identities.ts";
+import { hasStatus } from "../../grants/status.ts";
 import { revisionHandle } from "../../identities/hosted.ts";
 import { shardOf } from "../../objects/shards.ts";
 import { agentHandle } from "../agents/agent.ts";
 import { tryChange } from "../agents/update.ts";
 import type { Context } from "../api/context.ts";
 import { block } from "../blocks/block.ts";
-import { hasStatus } from "../grants/grant.ts";
 import { revokeGrant, revokeToken } from "../grants/revoke.ts";
 import { commitRevision, endBoundGrants, requireHosted, successorOf } from "../identities/revisions.ts";
 

@@ -7,10 +7,10 @@ import { rowByRow, unindexed } from "../../db/planner.ts";
 import { accounts, OAUTH_ACCOUNT_ID } from "../../db/schema/accounts.ts";
 import { authRequests, grants } from "../../db/schema/grants.ts";
 import { type ScimUser, scimNames } from "../../db/schema/scim.ts";
+import { hasStatus } from "../../grants/status.ts";
 import { type Change, type Committed, firstFailing, notFound, type Precondition } from "../../objects/ledger/change.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
-import { hasStatus } from "../grants/grant.ts";
 
 export const NOT_DEPROVISIONED = "principal is not deprovisioned";
 

@@ -72,7 +72,7 @@ export const grants = sqliteTable(
   ],
 );
 
-/** How many grants each account has, up to the highest `through` of any: a `rowid` of `grants`. */
+/** Only earlier releases use it. It stays, since migrations only add. */
 export const grantCounts = sqliteTable(
   "grant_counts",
   {

@@ -7,6 +7,7 @@ import { ringBy } from "../alarm.ts";
 import type { Book } from "./book.ts";
 import type { Change, Committed } from "./change.ts";
 import { type Attestation, attest, checkpointIfDue, checkpointSoon } from "./checkpoints.ts";
+import { countIfDue, countSoon } from "./counting.ts";
 import { finishOffboardings, type Offboarding, offboard } from "./offboarding.ts";
 import { Outbox } from "./outbox.ts";
 import { queueForRelay, RELAY_TABLES, relaySummaries } from "./relay.ts";
@@ -75,6 +76,10 @@ export class Ledger extends DurableObject<Env> {
     return archiveSoon(this.#open(chain), afterMs);
   }
 
+  countSoon(chain: string): Promise<void> {
+    return countSoon(this.#open(chain));
+  }
+
   /** Why the last move to the archive failed, if it did. */
   async archiveFault(chain: string): Promise<string | undefined> {
     return archiveFault(this.#open(chain));
@@ -100,6 +105,8 @@ export class Ledger extends DurableObject<Env> {
         return book.wakeWithin(RETRY_MS);
       });
     await Promise.all(Object.entries(JOBS).map(([name, job]) => run(name, job)));
+    // After them, to take in what they chained.
+    await run("counting entries and grants", countIfDue);
     // Whether or not they failed: if D1 is full, only this makes room for them.
     await run("archiving audit entries", archiveIfDue);
   }

@@ -1,0 +1,257 @@
+// Stored counts give the same answers as counting the rows, on a random history, whatever becomes of the database.
+// The tests follow one account in order. `COUNTS_SEED` picks another history.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { decodeTime } from "ulid";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { isoTime } from "../../shared/time.ts";
+import { apiClient, bodyOf } from "../support/api.ts";
+import { backUp } from "../support/backup.ts";
+import { startGatehouse } from "../support/gatehouse.ts";
+import { ACTIONS, addHistory, PRINCIPALS, skewed } from "../support/history.ts";
+import { times } from "../support/protected.ts";
+import { seeded } from "../support/random-faults-worker.ts";
+
+vi.setConfig({ testTimeout: 180_000 });
+
+const DAY = 86_400_000;
+const PATIENTLY = { timeout: 90_000, interval: 200 };
+const STATUSES = { entries: ["success", "failure", "blocked"], grants: ["active", "expired", "revoked"] };
+const { next: random, pick } = seeded(`counts ${process.env.COUNTS_SEED ?? 1}`);
+const dataDir = mkdtempSync(join(tmpdir(), "gatehouse-counts-"));
+let gate, api, account;
+
+async function newAccount() {
+  const client = await gate.newAccount({ firstParty: true, plan: "pro" });
+  const agentIds = (await times(5, () => client.newAgent())).map(({ agentId }) => agentId);
+  // Its first entries are newer than its history would be.
+  await gate.runSql("DELETE FROM audit_entries WHERE developer_id = ?", client.developerId);
+  return { key: client.key, developerId: client.developerId, agentIds };
+}
+
+async function restart(authority) {
+  await gate.stop();
+  gate = await startGatehouse({ authority }, { dataDir });
+  api = apiClient(gate.authorityUrl, account.key);
+}
+
+beforeAll(async () => {
+  gate = await startGatehouse({}, { dataDir });
+  // The neighbour has the same principals.
+  const neighbour = await newAccount();
+  account = await newAccount();
+  api = apiClient(gate.authorityUrl, account.key);
+  await addHistory(gate, neighbour, random, { count: 2000, from: Date.now() - 20 * DAY, to: Date.now() - DAY });
+  await addHistory(gate, account, random, { count: 12_300, from: Date.now() - 20 * DAY, to: Date.now() - DAY });
+}, 120_000);
+afterAll(async () => {
+  await gate.stop();
+  rmSync(dataDir, { recursive: true });
+});
+
+const column = async (sql, ...params) =>
+  (await gate.runSql(sql, account.developerId, ...params)).results.map((row) => Object.values(row)[0]);
+const one = async (sql, ...params) => (await column(sql, ...params))[0];
+const get = async (path, query) => bodyOf(await api.get(`${path}?${new URLSearchParams(query)}`), 200);
+const log = ({ agentId, grantId }) => api.post("/v1/audit/log", { agentId, grantId, action: "email.sent" });
+
+/** The keys that a list should have, in its order, by plain SQL. */
+function plainly(name, { status, since = "", until = "9", ...named }, now) {
+  const [from, key, time] = {
+    entries: ["audit_entries WHERE developer_id", "seq", "timestamp"],
+    grants: ["grants WHERE account_id", "id", "issued_at"],
+  }[name];
+  const statusOf = `iif(revoked_at IS NOT NULL, 'revoked', iif(expires_at > '${now}', 'active', 'expired'))`;
+  const equal = Object.entries({ ...named, ...(status && { [name === "grants" ? statusOf : "status"]: status }) });
+  const conditions = equal.map(([field]) => ` AND ${field.replace("Id", "_id")} = ?`).join("");
+  const order = name === "grants" ? "DESC" : "ASC";
+  const sql = `SELECT ${key} FROM ${from} = ? AND ${time} BETWEEN ? AND ?${conditions} ORDER BY ${key} ${order}`;
+  return column(sql, since, until, ...equal.map(([, value]) => value));
+}
+
+/** Grants expire as the test runs, so a comparison counts only if none did meanwhile. */
+async function atOneMoment(label, actual, expected) {
+  const lapses = "SELECT count(*) FROM grants WHERE account_id = ? AND expires_at BETWEEN ? AND ?";
+  for (;;) {
+    const now = isoTime();
+    const answer = await actual();
+    if ((await one(lapses, now, isoTime())) === 0) return expect(answer, label).toEqual(await expected(now));
+  }
+}
+
+const keysOf = (rows) => rows.map(({ seq, id }) => seq ?? id);
+
+async function expectPage(name, filters) {
+  const path = name === "grants" ? "/v1/grants" : "/v1/audit/entries";
+  const pageSize = 7;
+  const pages = (await plainly(name, filters, isoTime())).length / pageSize;
+  for (const page of [1 + Math.floor(random() * pages), Math.ceil(pages) + pick([0, 1, 200]) || 1]) {
+    await atOneMoment(
+      JSON.stringify([name, filters, page]),
+      () => get(path, { ...filters, page, pageSize }).then((list) => [list.total, keysOf(list[name])]),
+      (now) => plainly(name, filters, now).then((all) => [all.length, all.splice((page - 1) * pageSize, pageSize)]),
+    );
+  }
+}
+
+function expectExport(name, filters) {
+  const path = `/v1/compliance/export/${name === "grants" ? name : "audit"}`;
+  const isLong = (name === "entries" && filters.status !== "blocked") || !filters.status;
+  const limit = isLong ? 20 : 5000;
+  return atOneMoment(
+    JSON.stringify(["export", name, filters]),
+    () => get(path, { ...filters, limit }).then((part) => [part.total, keysOf(part[name])]),
+    (now) => plainly(name, filters, now).then((all) => [all.length, all.slice(0, limit)]),
+  );
+}
+
+function expectSummary(period) {
+  async function figures(name, now) {
+    const sizeOf = async (status) => (await plainly(name, { ...period, status }, now)).length;
+    const each = STATUSES[name].map(async (status) => [status, await sizeOf(status)]);
+    return { total: await sizeOf(), ...Object.fromEntries(await Promise.all(each)) };
+  }
+  return atOneMoment(
+    JSON.stringify(["summary", period]),
+    () => get("/v1/compliance/summary", period).then(({ grants, auditEntries }) => [grants, auditEntries]),
+    async (now) => [await figures("grants", now), await figures("entries", now)],
+  );
+}
+
+async function expectExactAnswers() {
+  const moments = await column("SELECT timestamp FROM audit_entries WHERE developer_id = ?");
+  const somePeriod = () => {
+    const [since, until] = [pick(moments), pick(moments)].sort();
+    return pick([{ since }, { until }, { since, until }, { since, until }, { until: "2001-01-01T00:00:00.000Z" }]);
+  };
+  const grantId = await one("SELECT grant_id FROM audit_entries WHERE developer_id = ? GROUP BY 1 ORDER BY -count(*)");
+  const agents = [account.agentIds[0], pick(account.agentIds)].map((agentId) => ({ agentId }));
+  const parties = [...agents, ...[PRINCIPALS[0], skewed(random, PRINCIPALS)].map((principalId) => ({ principalId }))];
+  const each = (name) => STATUSES[name].map((status) => ({ status }));
+  const both = { ...agents[0], principalId: PRINCIPALS[0] };
+
+  for (const period of [{}, somePeriod(), somePeriod()]) {
+    await expectSummary(period);
+    for (const filters of [{}, ...parties, both, { grantId }, ...ACTIONS.map((action) => ({ action }))])
+      await expectPage("entries", { ...filters, ...period });
+    for (const filters of [...agents, ...each("entries")]) await expectExport("entries", { ...filters, ...period });
+  }
+  for (const filters of [{}, ...parties, both, ...each("grants")]) await expectPage("grants", filters);
+  for (const filters of [{}, ...each("grants")]) await expectExport("grants", filters);
+}
+
+/** Rows after the last step. */
+async function uncounted() {
+  const last = (facet) => `coalesce((SELECT max(key) FROM milestones WHERE chain = ?1 AND facet = '${facet}'), 0)`;
+  const entries = await one(`SELECT count(*) FROM audit_entries WHERE developer_id = ?1 AND seq > ${last("entries")}`);
+  return Math.max(entries, await one(`SELECT count(*) FROM grants WHERE account_id = ?1 AND id > ${last("grants")}`));
+}
+
+async function catchUp() {
+  expect(await uncounted()).toBeGreaterThanOrEqual(500);
+  // The last minute's grants would be left for later.
+  await column(
+    "UPDATE grants SET issued_at = ?2 WHERE account_id = ?1 AND issued_at > ?2",
+    isoTime(Date.now() - 61_000),
+  );
+  await gate.runSchedule();
+  await expect.poll(uncounted, PATIENTLY).toBeLessThan(500);
+}
+
+/** More history, dated from where the last ended. */
+async function addOldWrites(count) {
+  const newest = decodeTime(await one("SELECT substr(max(id), 6) FROM grants WHERE account_id = ?"));
+  await addHistory(gate, account, random, { count, from: newest + 1, to: newest + 100 });
+}
+
+test("an earlier release's database gives exact answers at once, and when the schedule has had it counted", async () => {
+  await expectExactAnswers();
+  expect(await one("SELECT count(*) FROM milestones WHERE chain = ?")).toBe(0);
+  await catchUp();
+  expect(await one("SELECT count(DISTINCT facet) FROM milestones WHERE chain = ?")).toBe(10);
+  expect(await one("SELECT count(*) FROM milestones WHERE chain = ?")).toBeLessThan(12_300 / 30);
+  await expectExactAnswers();
+});
+
+test("so does one that the earlier release goes on writing to", async () => {
+  await addOldWrites(1700);
+  await expectExactAnswers();
+  await Promise.all([catchUp(), gate.runSchedule(), gate.runSchedule()]);
+  await expectExactAnswers();
+});
+
+test("after a restore, which leaves a gap in the chain, the counts are those of the restored rows", async () => {
+  const restore = await backUp(gate);
+  await addOldWrites(1200);
+  await catchUp();
+  await api.newGrant({ agentId: account.agentIds[0] });
+  await restore();
+  await addOldWrites(100);
+  await log(await api.newGrant({ agentId: account.agentIds[0] }));
+  expect(await one("SELECT count(*) FROM audit_gaps WHERE developer_id = ?")).toBe(1);
+  await expectExactAnswers();
+});
+
+test("a ledger counts its own changes without the schedule", async () => {
+  const censusSeq = () => one("SELECT seq FROM censuses WHERE chain = ?");
+  const before = await censusSeq();
+  const agentId = account.agentIds[4];
+  const grant = await api.newGrant({ agentId });
+  for (let round = 0; round < 10; round++) await times(50, () => log(grant));
+  bodyOf(await api.delete(`/v1/agents/${agentId}`), 204);
+  await expect.poll(censusSeq, PATIENTLY).toBeGreaterThan(before);
+  expect(await uncounted()).toBeLessThan(500);
+  await expectExactAnswers();
+});
+
+test("a grant that commits after later ones were counted takes its place among them", async () => {
+  const restore = await backUp(gate);
+  // A real grant's id is then lower than these, which are counted.
+  await addHistory(gate, account, random, { count: 2500, from: Date.now() + DAY, to: Date.now() + 2 * DAY });
+  await catchUp();
+  const { grantId } = await api.newGrant({ agentId: account.agentIds[0], principalId: PRINCIPALS[0] });
+  const passed = "SELECT count(DISTINCT facet) FROM milestones WHERE chain = ? AND facet GLOB 'grants*' AND key > ?";
+  expect(await one(passed, grantId)).toBe(3);
+  await expectExactAnswers();
+  await restore();
+});
+
+test("a plan's limit is met at exactly the number of active grants", async () => {
+  const soon = "SELECT count(*) FROM grants WHERE account_id = ? AND expires_at BETWEEN ? AND ?";
+  await expect.poll(() => one(soon, isoTime(), isoTime(Date.now() + 600_000)), PATIENTLY).toBe(0);
+  const active = await plainly("grants", { status: "active" }, isoTime());
+  await restart({ plans: { pro: { grants: active.length + 1 } } });
+  const asked = { agentId: account.agentIds[0], principalId: "user_1", scopes: ["calendar:read"] };
+  const { grantId } = await api.newGrant(asked);
+  expect(bodyOf(await api.post("/v1/authorize", asked), 402).code).toBe("PLAN_LIMIT_EXCEEDED");
+  bodyOf(await api.delete(`/v1/grants/${grantId}`), 204);
+  bodyOf(await api.post("/v1/authorize", asked), 201);
+});
+
+test("archived entries leave the counts, and their milestones go with them", async () => {
+  await restart({ audit: { archiveAfter: "9d" } });
+  bodyOf(await api.post("/v1/audit/checkpoints"), 201);
+  const oldest = () => one("SELECT min(timestamp) FROM audit_entries WHERE developer_id = ?");
+  await expect.poll(async () => Date.now() - Date.parse(await oldest()), PATIENTLY).toBeLessThan(11 * DAY);
+  await restart({});
+  const stranded = `SELECT count(*) FROM milestones WHERE chain = ?1 AND facet GLOB 'entries*'
+    AND key < (SELECT min(seq) FROM audit_entries WHERE developer_id = ?1)`;
+  expect(await one(stranded)).toBe(0);
+  await expectExactAnswers();
+});
+
+test("a census is not trusted once an earlier release has archived the entries that follow it", async () => {
+  await addOldWrites(300);
+  await gate.runSql(
+    `UPDATE audit_segments SET last_seq = (SELECT max(seq) - 1 FROM audit_entries WHERE developer_id = ?1)
+     WHERE developer_id = ?1 AND last_seq = (SELECT max(last_seq) FROM audit_segments WHERE developer_id = ?1)`,
+    account.developerId,
+  );
+  await column(`DELETE FROM audit_entries WHERE developer_id = ?1
+    AND seq <= (SELECT max(last_seq) FROM audit_segments WHERE developer_id = ?1)`);
+  await expectSummary({});
+  await addOldWrites(1200);
+  await catchUp();
+  await expectExactAnswers();
+});

@@ -1,0 +1,37 @@
+// Both tables only repeat what the rows say. Emptied, they are filled again, and until then the rows are counted.
+import { customType, index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
+
+/** An entry's `seq` or a grant's id. SQLite converts nothing that goes into a column of this type. */
+const key = customType<{ data: number | string }>({ dataType: () => "blob" });
+
+/** Running counts along a list, such as one agent's entries. The migration makes it WITHOUT ROWID, to spare a write. */
+export const milestones = sqliteTable(
+  "milestones",
+  {
+    chain: text("chain").notNull(),
+    facet: text("facet").notNull(),
+    value: text("value").notNull(),
+    /** Of a row of the list. */
+    key: key("key").notNull(),
+    /** That row's place in the list, from 1. Archived entries may be included, so only differences count for those. */
+    place: integer("place").notNull(),
+    /** The list's first row in the step that set this. */
+    firstKey: key("first_key").notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.chain, table.facet, table.value, table.key] }),
+    index("milestones_by_place").on(table.chain, table.facet, table.value, table.place),
+  ],
+);
+
+/** How many of an account's grants had each status at the time `at`, with its chain at `seq`. */
+export const censuses = sqliteTable("censuses", {
+  chain: text("chain").primaryKey(),
+  seq: integer("seq").notNull(),
+  at: text("at").notNull(),
+  active: integer("active").notNull(),
+  expired: integer("expired").notNull(),
+  revoked: integer("revoked").notNull(),
+  /** No active grant had a lower id. */
+  oldest: text("oldest").notNull(),
+});
