@@ -78,6 +78,7 @@ export function seed(dataDir: string, accountId: string, size: number): History 
   for (const id of [...Object.values(AGENT), ...Array.from({ length: AGENTS }, (_, at) => `ag_${at}`)]) {
     addAgent(id, accountId, `Agent ${id}`, "", "[]", "[]", "active", 0, isoTime(now), isoTime(now));
   }
+  db.prepare("UPDATE accounts SET plan = 'pro' WHERE id = ?").run(accountId);
   // The account's own first entries are newer than its history would be.
   for (const table of ["audit_entries", "audit_checkpoints"])
     db.prepare(`DELETE FROM ${table} WHERE developer_id = ?`).run(accountId);

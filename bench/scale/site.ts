@@ -85,7 +85,6 @@ export async function startSite(size: number, routes: number, inspectorPort?: nu
 
   const empty = await start();
   const { developerId: accountId } = await apiOf(empty)<{ developerId: string }>("GET", "/v1/me");
-  await apiOf(empty)("PATCH", `/admin/accounts/${accountId}`, { plan: "pro" }, empty.adminKey);
   await empty.stop();
   const history = seed(dataDir, accountId, size);
   const gatehouse = await start();
