@@ -9,5 +9,5 @@ const PATHS = ["/page", "/api/calendar/events", "/api/calendar/a%20b", "/api//%6
 
 export function routesTried(count: number): Record<string, number> {
   const table = compileRoutes(configSchema.parse({ routes: routesOf(count) }).routes);
-  return Object.fromEntries(PATHS.map((path) => [path, candidatesFor(table, readPath(path)).length]));
+  return Object.fromEntries(PATHS.map((path) => [path, [...candidatesFor(table, readPath(path))].length]));
 }

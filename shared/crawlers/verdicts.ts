@@ -1,7 +1,7 @@
 // The crawler half of the decision function.
 import type { Caller } from "../caller.ts";
 import type { Pattern } from "../routes/pattern.ts";
-import { type Path, readPath } from "../routes/spellings.ts";
+import { type Path, readPath, resolvedReadings } from "../routes/spellings.ts";
 import { matchRoute, type Route } from "../routes/table.ts";
 import type { SiteFile, Verdict } from "../verdict.ts";
 import type { Visit } from "../visit.ts";
@@ -35,9 +35,10 @@ export function siteFileAt({ options }: CrawlerPolicy, { method, pathname }: Vis
 }
 
 /** Where no routes refuse dot segments, a path also counts as what they resolve to. */
-function fitsLoosely(patterns: readonly Pattern[], { readings, flaw }: Path): boolean {
-  const resolved = flaw ? readings.flatMap((one) => readPath(new URL(`http://host${one}`).pathname).readings) : [];
-  return patterns.some(({ fitsReading }) => readings.some(fitsReading) || resolved.some(fitsReading));
+function fitsLoosely(patterns: readonly Pattern[], path: Path): boolean {
+  return patterns.some(
+    ({ fitsReading }) => path.readings.some(fitsReading) || resolvedReadings(path).some(fitsReading),
+  );
 }
 
 /** A loose spelling may bring a request under a refusal, but never under an exception. */

@@ -1,50 +1,62 @@
 // Narrows a table to the routes that could fit a path, so that matching costs the same with ten routes or a thousand.
-import type { Pattern } from "./pattern.ts";
+import { ANY_SEGMENT, endOfSegment, type Pattern } from "./pattern.ts";
 import type { Path } from "./spellings.ts";
 
-interface Index<Route> {
-  /** Each `base` that any route has, with the routes at or above it once those have been asked for. */
-  byBase: Map<string, readonly Route[] | undefined>;
-  longestBase: number;
-  places: Map<Route, number>;
+/** One beginning of a path, in a tree of segments. */
+interface Branch {
+  /** In the table, of the routes that have this base. Ascending. */
+  places: number[];
+  next: Map<string, Branch>;
 }
 
-const indexes = new WeakMap<object, Index<unknown>>();
+const indexes = new WeakMap<object, Branch>();
 
-function indexOf<Route extends { pattern: Pattern }>(table: readonly Route[]): Index<Route> {
-  if (!indexes.has(table)) {
-    const bases = ["", ...table.map(({ pattern }) => pattern.base)];
-    const longestBase = bases.reduce((longest, base) => Math.max(longest, base.length), 0);
-    const places = new Map(table.map((route, place) => [route, place]));
-    indexes.set(table, { byBase: new Map(bases.map((base) => [base, undefined])), longestBase, places });
+function branchAt(root: Branch, base: readonly string[]): Branch {
+  return base.reduce(({ next }, segment) => {
+    const branch = next.get(segment) ?? { places: [], next: new Map() };
+    next.set(segment, branch);
+    return branch;
+  }, root);
+}
+
+function indexOf(table: readonly { pattern: Pattern }[]): Branch {
+  let root = indexes.get(table);
+  if (!root) {
+    root = { places: [], next: new Map() };
+    for (const [place, { pattern }] of table.entries()) {
+      for (const base of pattern.bases) branchAt(root, base).places.push(place);
+    }
+    indexes.set(table, root);
   }
-  return indexes.get(table) as Index<Route>;
+  return root;
 }
 
-function candidatesOfReading<Route extends { pattern: Pattern }>(
-  table: readonly Route[],
-  reading: string,
-): readonly Route[] {
-  const { byBase, longestBase } = indexOf(table);
-  let base =
-    reading.length > longestBase ? reading.slice(0, Math.max(reading.lastIndexOf("/", longestBase), 0)) : reading;
-  while (!byBase.has(base)) base = base.slice(0, Math.max(base.lastIndexOf("/"), 0));
-
-  let routes = byBase.get(base);
-  if (!routes) {
-    routes = table.filter(({ pattern }) => `${base}/`.startsWith(`${pattern.base}/`));
-    byBase.set(base, routes);
-  }
-  return routes;
+/** Adds this branch's routes to `found`, and those of each branch that the reading leads to from the slash at `at`. */
+function follow({ places, next }: Branch, reading: string, at: number, found: Set<readonly number[]>): void {
+  if (places.length > 0) found.add(places);
+  if (next.size === 0 || at === reading.length) return;
+  const end = endOfSegment(reading, at + 1);
+  const [named, any] = [next.get(reading.slice(at + 1, end)), next.get(ANY_SEGMENT)];
+  if (named) follow(named, reading, end, found);
+  if (any && any !== named) follow(any, reading, end, found);
 }
 
-/** Those that could fit any reading of the path, in the table's order. The path as sent is among its readings. */
-export function candidatesFor<Route extends { pattern: Pattern }>(
+/**
+ * Those that could fit any reading of the path, in the table's order. The path as sent is among its readings.
+ * They are merged as they are asked for, since a search seldom goes past the first.
+ */
+export function* candidatesFor<Route extends { pattern: Pattern }>(
   table: readonly Route[],
   { readings }: Path,
-): readonly Route[] {
-  if (readings.length === 1) return candidatesOfReading(table, readings[0] ?? "");
-  const { places } = indexOf(table);
-  const lists = new Set(readings.map((reading) => candidatesOfReading(table, reading)));
-  return [...new Set([...lists].flat())].sort((a, b) => (places.get(a) ?? 0) - (places.get(b) ?? 0));
+): Iterable<Route> {
+  const found = new Set<readonly number[]>();
+  for (const reading of readings) follow(indexOf(table), reading, 0, found);
+  const lists = [...found].map((places) => ({ places, at: 0 }));
+  for (;;) {
+    const place = lists.reduce((least, { places, at }) => Math.min(least, places[at] ?? least), table.length);
+    const route = table[place];
+    if (!route) return;
+    yield route;
+    for (const list of lists) while (list.places[list.at] === place) list.at++;
+  }
 }

@@ -2,52 +2,93 @@ import { readPath } from "./spellings.ts";
 
 /** A path pattern: `*` is one or more characters other than "/"; `**` is anything, and swallows a "/" after it. */
 export interface Pattern {
-  /** The whole segments, case-folded, that begin every path it fits. Empty if there are none. */
-  base: string;
+  /** A path that it fits has a reading that begins with one of these lists of whole segments. */
+  bases: readonly (readonly string[])[];
   /** Whether it fits a path as sent. */
   fitsExactly(path: string): boolean;
   /** Whether it fits one of a path's readings, with or without a final slash. */
   fitsReading(reading: string): boolean;
 }
 
-/** Where a match can stand after `part`, given where it could stand before. No backtracking, so linear time. */
-function advance(before: Uint8Array, part: string, path: string): Uint8Array {
-  const after = new Uint8Array(before.length);
-  for (let at = 0; at < before.length; at++) {
-    if (part.startsWith("**")) {
-      if (before[at]) return after.fill(1, at);
-    } else if (part === "*") {
-      if ((before[at] || after[at]) && at < path.length && path[at] !== "/") after[at + 1] = 1;
-    } else if (before[at] && path.startsWith(part, at)) {
-      after[at + part.length] = 1;
-    }
-  }
-  return after;
+/** The part of a pattern between two `**`s: literal texts, with a `*` between each two. */
+interface Stretch {
+  literals: readonly string[];
+  /** The last stretch must end the path. Since `*` takes no slash, it lies in this many segments. */
+  finalSegments?: number;
 }
 
+export function endOfSegment(path: string, at: number): number {
+  const slash = path.indexOf("/", at);
+  return slash === -1 ? path.length : slash;
+}
+
+function startOfFinal(path: string, segments: number): number {
+  let at = path.length;
+  for (let left = segments; left > 0 && at > 0; left--) at = path.lastIndexOf("/", at - 1);
+  return at;
+}
+
+/** The first place where a stretch that begins from `from` to `to` can end, or -1. */
+function endOfStretch({ literals, finalSegments }: Stretch, path: string, from: number, to: number): number {
+  function endOfLiteral(index: number, earliest: number, latest: number): number {
+    const text = literals[index] ?? "";
+    const mustEndPath = finalSegments && index === literals.length - 1;
+    const at = mustEndPath ? path.length - text.length : path.slice(0, latest + text.length).indexOf(text, earliest);
+    return at >= earliest && at <= latest && path.startsWith(text, at) ? at + text.length : -1;
+  }
+
+  for (let start = finalSegments ? Math.max(from, startOfFinal(path, finalSegments)) : from; ; ) {
+    const afterFirst = endOfLiteral(0, start, to);
+    if (afterFirst === -1) return -1;
+    let at = afterFirst;
+    for (let index = 1; index < literals.length && at !== -1; index++)
+      at = endOfLiteral(index, at + 1, endOfSegment(path, at));
+    if (at !== -1) return at;
+    // A later start in the same segment could only leave less for the `*` that follows.
+    start = endOfSegment(path, afterFirst - (literals[0] ?? "").length) + 1;
+  }
+}
+
+/** A wildcard loses nothing by taking as little as it can, so no choice is gone back on, and the time is linear. */
 function glob(pattern: string): (path: string) => boolean {
-  const parts = pattern.split(/(\*\*\/?|\*)/).filter((part) => part !== "");
-  const [prefix = "", second] = parts;
-  if (second === undefined) return (path) => path === prefix;
-  if (parts.length === 2 && second !== "*") return (path) => path.startsWith(prefix);
+  const [prefix = ""] = pattern.split("*", 1);
+  if (pattern === prefix) return (path) => path === prefix;
+  if (pattern === `${prefix}**`) return (path) => path.startsWith(prefix);
+  const stretches = pattern.split(/\*\*\/?/).map(
+    (text, index, all): Stretch => ({
+      literals: text.split("*"),
+      finalSegments: index === all.length - 1 ? text.split("/").length : undefined,
+    }),
+  );
   return (path) => {
-    if (!path.startsWith(prefix)) return false;
-    let positions: Uint8Array = new Uint8Array(path.length + 1).fill(1, 0, 1);
-    for (const part of parts) positions = advance(positions, part, path);
-    return positions[path.length] === 1;
+    let at = 0;
+    return stretches.every((stretch, index) => {
+      at = endOfStretch(stretch, path, at, index === 0 ? 0 : path.length);
+      return at !== -1;
+    });
   };
+}
+
+/** In a base, for a segment that has a `*`. */
+export const ANY_SEGMENT = "*";
+
+/** The segments before any `**`. A final slash is optional, so it adds none. */
+function baseOf(pattern: string): string[] {
+  const segments = pattern
+    .replace(/\/[^/]*\*\*.*|\/$/s, "")
+    .split("/")
+    .slice(1);
+  return segments.map((segment) => (segment.includes("*") ? ANY_SEGMENT : segment));
 }
 
 export function compilePattern(pattern: string): Pattern {
   // People write /café and /my files; requests carry them percent-encoded.
   const { exact, readings } = readPath(pattern.toWellFormed().replace(/[^\x21-\x7e]+|["<>`{}]/g, encodeURIComponent));
   const globs = readings.map(glob);
-  // Most routes fail here, which keeps a long table cheap.
+  // Most patterns fail here, which keeps a long list of them cheap.
   const start = readings.length === 1 ? (readings[0]?.replace(/\/?(?:\*.*)?$/s, "") ?? "") : "";
-  const literal = readings.length === 1 ? (readings[0] ?? "") : "*";
-  const wildcard = literal.indexOf("*");
   return {
-    base: wildcard === -1 ? start : literal.slice(0, Math.max(literal.lastIndexOf("/", wildcard), 0)),
+    bases: readings.map(baseOf),
     fitsExactly: glob(exact),
     fitsReading(reading) {
       if (!reading.startsWith(start)) return false;

@@ -42,17 +42,21 @@ function lists({ methods }: Route, method: string): boolean {
   return methods?.some((listed) => listed === method || (listed === "GET" && method === "HEAD")) ?? false;
 }
 
-/**
- * First match wins, for every reading of the path at once. A protected route applies if it fits any reading;
- * the search ends only at a route that fits them all, so no spelling slips past a guard to a laxer route.
- */
 export function matchRoute(table: readonly Route[], method: string, path: Path): RouteMatch {
   if (table.length === 0) return { access: "public", rule: "default", guarded: false };
   if (path.flaw) return { access: "invalid", rule: "routes", flaw: path.flaw };
+  return matchAmong(candidatesFor(table, path), method, path);
+}
 
+/**
+ * First match wins, for every reading of the path at once. A protected route applies if it fits any reading;
+ * the search ends only at a route that fits them all, so no spelling slips past a guard to a laxer route.
+ * The path must have no flaw.
+ */
+export function matchAmong(candidates: Iterable<Route>, method: string, path: Path): RouteMatch {
   const met: Route[] = [];
   let guarded = false;
-  for (const route of candidatesFor(table, path)) {
+  for (const route of candidates) {
     const { pattern } = route;
     if (route.public ? !pattern.fitsExactly(path.exact) : !path.readings.some(pattern.fitsReading)) continue;
     guarded ||= !route.public;

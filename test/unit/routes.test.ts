@@ -1,3 +1,4 @@
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { compilePattern } from "../../shared/routes/pattern.ts";
 import { readPath } from "../../shared/routes/spellings.ts";
@@ -21,6 +22,18 @@ describe("patterns", () => {
   ])("%s", (pattern, fitting, others) => {
     const fits = (path) => compilePattern(pattern).fitsExactly(readPath(path).exact);
     expect([...fitting, ...others].filter(fits)).toEqual(fitting);
+  });
+
+  test("fit what a backtracking regular expression does", () => {
+    const textOf = (pieces, maxLength) =>
+      fc.array(fc.constantFrom(...pieces), { maxLength }).map((chosen) => `/${chosen.join("")}`);
+    const paths = fc.sample(textOf(["a", "a", "b", "/"], 9), { seed: 1, numRuns: 300 });
+    for (const pattern of fc.sample(textOf(["a", "b", "/", "*", "*", "**"], 7), { seed: 1, numRuns: 1500 })) {
+      const plain = new RegExp(`^${pattern.replace(/\*\*\/?|\*/g, (stars) => (stars === "*" ? "[^/]+" : ".*"))}$`);
+      expect(paths.filter(compilePattern(pattern).fitsExactly), pattern).toEqual(
+        paths.filter((path) => plain.test(path)),
+      );
+    }
   });
 
   test("do not backtrack", () => {
