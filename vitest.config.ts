@@ -19,7 +19,7 @@ const SLOW = [
     "input-limits/requests",
     "input-limits/uploads",
   ],
-  ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/site-files"],
+  ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/shadowing", "fuzz/site-files"],
   ...["production/alarms", "production/cut-off", "production/free-plan"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 

@@ -1,6 +1,7 @@
 // Finds routes that can never match, by putting sample requests to the gateway's own matcher.
+import { candidatesFor } from "../routes/candidates.ts";
 import { readPath } from "../routes/spellings.ts";
-import { compileRoutes, matchRoute, type Route } from "../routes/table.ts";
+import { compileRoutes, matchAmong, type Route } from "../routes/table.ts";
 import type { RouteConfig } from "./schema.ts";
 
 /** A route that needs more samples than this is given the benefit of the doubt. */
@@ -20,6 +21,13 @@ function* samplesOf(pattern: string, filler: string, runs: readonly string[]): I
   }
 }
 
+function* upTo(last: Route, routes: Iterable<Route>): Iterable<Route> {
+  for (const route of routes) {
+    yield route;
+    if (route === last) return;
+  }
+}
+
 /** The rules that take every sample from `route`. None if one reaches it. */
 function takers(table: readonly Route[], route: Route, samples: Iterable<string>): string[] {
   // A method that no route lists gets furthest down the table.
@@ -30,12 +38,15 @@ function takers(table: readonly Route[], route: Route, samples: Iterable<string>
     const path = readPath(new URL(`http://host${sample}`).pathname);
     if (++count > MAX_SAMPLES) return [];
     if (path.flaw || !route.pattern.fitsExactly(path.exact)) continue;
+    const candidates = (): Iterable<Route> => upTo(route, candidatesFor(table, path));
     for (const method of methods) {
-      const match = matchRoute(table, method, path);
+      const match = matchAmong(candidates(), method, path);
       if (match.rule === route.rule || (match.access === "protected" && match.routes.includes(route))) return [];
       // With no match, a protected route has closed the path to the methods that it does not list.
       const taker =
-        match.access === "none" ? table.find(({ pattern }) => path.readings.some(pattern.fitsReading)) : match;
+        match.access === "none"
+          ? [...candidates()].find(({ pattern }) => path.readings.some(pattern.fitsReading))
+          : match;
       if (taker) rules.add(taker.rule);
     }
   }
@@ -53,7 +64,7 @@ export function findShadowed(routes: readonly RouteConfig[]): { index: number; b
   return table
     .map((route, index) => ({
       index,
-      by: takers(table.slice(0, index + 1), route, samplesOf(route.path, filler, runs)),
+      by: takers(table, route, samplesOf(route.path, filler, runs)),
     }))
     .filter(({ by }) => by.length > 0);
 }

@@ -1,5 +1,4 @@
 // What is wrong with a `crawlers:` section whose every value, taken alone, is right.
-import type { Caller } from "../caller.ts";
 import type { Finding, KeyPath } from "../config/problems.ts";
 import type { Config } from "../config/schema.ts";
 import { closest } from "../config/suggest.ts";
@@ -7,21 +6,12 @@ import { readPath } from "../routes/spellings.ts";
 import { compileRoutes, matchRoute } from "../routes/table.ts";
 import { canBacktrackExponentially } from "./backtracking.ts";
 import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
-import { concerns, disallowedToAll, isAmong, namesCrawlers, redirectMapOf } from "./policy.ts";
+import { disallowedToAll, isAmong, namesCrawlers, redirectMapOf } from "./policy.ts";
+import { callersOf, shadowedRules } from "./reach.ts";
 import { CRAWLERS } from "./table.ts";
 
 /** A repeated group that itself repeats, which can take exponential time. */
 const NESTED_REPEAT = /\([^()*+}]*[*+}][^()]*\)[*+{]/;
-
-/** Every caller that rules can tell apart without a signature. */
-const CALLERS: readonly Caller[] = [
-  ...CRAWLERS.flatMap((crawler) =>
-    (["address", "claimed", "forged"] as const).map((proof): Caller => ({ ...crawler, kind: "crawler", proof })),
-  ),
-  { kind: "person" },
-  { kind: "automated" },
-  { kind: "agent" },
-];
 
 function finding(severity: Finding["severity"], path: KeyPath, message: string, suggestion: string): Finding {
   return { severity, path: ["crawlers", ...path], message, suggestion };
@@ -82,40 +72,15 @@ function* ruleProblems(rule: CrawlerRuleOptions, index: number): Iterable<Findin
   }
 }
 
-/** Whom a rule is about, whoever has signed. */
-function callersOf(rule: CrawlerRuleOptions): Caller[] {
-  const identity = rule.identities && { id: "", names: rule.identities };
-  return CALLERS.filter((caller) => concerns(rule, { ...caller, identity }));
-}
-
-/** Whether `earlier` is certain to take every signer of `later`. */
-function takesSigners({ identities }: CrawlerRuleOptions, later: CrawlerRuleOptions): boolean {
-  return !identities || (later.identities?.every((name) => identities.includes(name)) ?? false);
-}
-
-/** Whether `earlier` is certain to take every path of `later`. */
-function takesPaths(earlier: CrawlerRuleOptions, later: CrawlerRuleOptions): boolean {
-  if (!earlier.path) return true;
-  const takes = (wide: string, narrow: string): boolean =>
-    wide === narrow || (wide.endsWith("/**") && narrow.startsWith(wide.slice(0, -2)));
-  return (later.path ?? ["/**"]).every((narrow) => earlier.path?.some((wide) => takes(wide, narrow)));
-}
-
 function* orderProblems(rules: readonly CrawlerRuleOptions[]): Iterable<Finding> {
-  const callers = rules.map((rule) => new Set(callersOf(rule)));
+  const shadowed = shadowedRules(rules);
   for (const [index, rule] of rules.entries()) {
     const at = ["rules", index];
     if (!(namesCrawlers(rule) || rule.proof || rule.identities || rule.kind || rule.path)) {
       const message = `crawlers.rules[${index}] has no condition, so it applies to search engines and link previews too`;
       yield finding("warning", at, message, "Add a purpose, or `kind: crawler` if you mean them all.");
     }
-    const ahead = rules
-      .slice(0, index)
-      .flatMap(
-        (earlier, before) => (takesPaths(earlier, rule) && takesSigners(earlier, rule) && callers[before]) || [],
-      );
-    const own = [...(callers[index] ?? [])];
-    if (own.length > 0 && own.every((caller) => ahead.some((taken) => taken.has(caller)))) {
+    if (shadowed.has(index)) {
       const message = `crawlers.rules[${index}] can never match, because earlier rules take all of its requests`;
       yield finding("warning", at, message, "The first match wins: move it up.");
     }

@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 
-const SEED = Number(process.env.FUZZ_SEED ?? 1);
+export const SEED = Number(process.env.FUZZ_SEED ?? 1);
 const EFFORT = Number(process.env.FUZZ_EFFORT ?? 1);
 
 const PIECES = [
