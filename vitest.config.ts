@@ -20,7 +20,7 @@ const SLOW = [
     "input-limits/uploads",
   ],
   ...["fuzz/authority", "fuzz/files", "fuzz/harness", "fuzz/identities", "fuzz/shadowing", "fuzz/site-files"],
-  ...["production/alarms", "production/cut-off", "production/free-plan"],
+  ...["production/alarms", "production/cut-off", "production/free-plan", "production/long-streams"],
 ].map((name) => `test/e2e/${name}.test.ts`);
 
 const patience = { testTimeout: 60_000, hookTimeout: 60_000 };

@@ -8,7 +8,6 @@ import { open, send } from "../support/http.ts";
 import { residentMb } from "../support/memory.ts";
 import { rowsReadBy, withMeter } from "../support/metered.ts";
 import { checkAnswers, operationsOf } from "../support/openapi.ts";
-import { setPlan } from "../support/platform/control.ts";
 import { expectRefusal, ROUTES, times } from "../support/protected.ts";
 import { startServer } from "../support/servers.ts";
 
@@ -131,10 +130,7 @@ describe("exports", () => {
     expect([new Set(entries.map(({ seq }) => seq)).size, cursor]).toEqual([10_001, null]);
   });
 
-  test("100,000 entries leave in flat memory", async ({ annotate, onTestFinished }) => {
-    // A limit above 30,000 is for the Paid plan.
-    await setPlan(gate, "paid");
-    onTestFinished(() => setPlan(gate, "free"));
+  test("100,000 entries leave in flat memory", async ({ annotate }) => {
     const api = await gate.newAccount();
     await seed(api, "ag_1", 100_000, ago(48 * HOUR), JSON.stringify({ note: "x".repeat(700) }));
     let [lines, bytes, peak] = [0, 0, 0];

@@ -1,8 +1,10 @@
 import type { Caller, Visitor } from "../../shared/caller.ts";
 import { classifyUserAgent } from "../../shared/crawlers/classify.ts";
+import type { Grant } from "../../shared/grants/claims.ts";
 import { bearerToken, EXPIRED, invalidToken } from "../../shared/grants/verify.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import { needsGrant } from "../../shared/routes/table.ts";
+import type { Io } from "../env.ts";
 import { logFault } from "../lib/faults.ts";
 import { provenVisitor } from "./crawlers/proof.ts";
 import type { Exchange } from "./exchange.ts";
@@ -47,39 +49,44 @@ export function identifyBearer(exchange: Exchange): Caller | Promise<Caller> {
     const message = `The gateway lacks these secrets: ${site.missingSecrets.join(", ")}`;
     return { ...visitor(exchange), rejected: { code: "SERVICE_UNAVAILABLE", message } };
   }
-  const authorization = visit.route.routes.some(needsGrant) ? request.headers.get("authorization") : null;
+  const sent = visit.route.routes.some(needsGrant) ? tokenIn(request) : undefined;
+  return sent ? identifyAgent(exchange, sent.token, sent.asDpop) : visitor(exchange);
+}
+
+export function tokenIn({ headers }: Request): { token: string; asDpop: boolean } | undefined {
+  const authorization = headers.get("authorization");
   const bearer = bearerToken(authorization);
   const token = bearer ?? /^dpop +(\S+)$/i.exec(authorization ?? "")?.[1];
-  return token ? identifyAgent(exchange, token, !bearer) : visitor(exchange);
+  return token ? { token, asDpop: !bearer } : undefined;
 }
 
 function visitor({ visit }: Exchange): Visitor {
   return classifyUserAgent(visit.userAgent);
 }
 
+/** All that can be said of a token apart from the request that it came in. Throws if a store is down. */
+export async function checkToken(io: Io, token: string): Promise<{ grant?: Grant; rejected?: Refusal }> {
+  const known = recallToken(io, token) ?? (await verifyToken(io, token));
+  if ("code" in known) return { rejected: known };
+  const { grant } = known;
+  if (Date.now() >= grant.expiresAt) return { rejected: EXPIRED };
+  if (await known.isRevoked(io)) return { grant, rejected: invalidToken("has been revoked") };
+  if (grant.lineage?.identity === undefined) return { grant };
+  const { checkBoundIdentities } = await import("../identities/standing.ts");
+  return { grant, rejected: await checkBoundIdentities(io, grant.lineage) };
+}
+
 async function identifyAgent(exchange: Exchange, token: string, asDpop: boolean): Promise<Caller> {
   try {
-    const known = recallToken(exchange, token) ?? (await verifyToken(exchange, token));
-    if ("code" in known) return { ...visitor(exchange), rejected: known };
-    const { grant } = known;
-    if (Date.now() >= grant.expiresAt) return { ...visitor(exchange), rejected: EXPIRED };
-    if (await known.isRevoked(exchange)) return { kind: "agent", grant, rejected: invalidToken("has been revoked") };
+    const { grant, rejected } = await checkToken(exchange, token);
+    if (!grant) return { ...visitor(exchange), rejected };
+    if (rejected) return { kind: "agent", grant, rejected };
     const jkt = grant.lineage?.oauth?.jkt;
-    if (asDpop || jkt !== undefined) {
-      const { checkDpop } = await import("./dpop.ts");
-      return { kind: "agent", grant, rejected: await checkDpop(exchange, token, jkt) };
-    }
-    if (grant.lineage?.identity === undefined) return { kind: "agent", grant };
-    const { checkBoundIdentities } = await import("../identities/standing.ts");
-    return { kind: "agent", grant, rejected: await checkBoundIdentities(exchange, grant.lineage) };
+    if (!asDpop && jkt === undefined) return { kind: "agent", grant };
+    const { checkDpop } = await import("./dpop.ts");
+    return { kind: "agent", grant, rejected: await checkDpop(exchange, token, jkt) };
   } catch (error) {
     logFault("could not check a token", error);
     return { ...visitor(exchange), rejected: UNAVAILABLE };
   }
-}
-
-/** Whether a caller that was let in would be still. Its signature is not checked again, being spent. */
-export async function stillHolds(exchange: Exchange, caller: Caller): Promise<boolean> {
-  if ((await identifyBearer(exchange)).rejected) return false;
-  return !caller.identity || (await import("./signatures.ts")).signerStillHolds(exchange, caller);
 }

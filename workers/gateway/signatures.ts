@@ -1,17 +1,19 @@
 // Adds what a request's signature proves to its caller. Loaded when the first signed request arrives.
 import type { Enrolment } from "../../shared/agentpi/enrolment.ts";
 import type { Caller } from "../../shared/caller.ts";
-import { decide } from "../../shared/decide.ts";
 import type { Verified } from "../../shared/identity.ts";
 import { checkCoverage, isAuthorityOnly, WRITES_COVER } from "../../shared/proof.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import { needsGrant, type Route } from "../../shared/routes/table.ts";
 import { enrolmentOf } from "../agentpi/enrolments.ts";
+import type { Io } from "../env.ts";
 import { crowdedOut } from "../identities/budget.ts";
 import { verifySignedRequest } from "../identities/prove.ts";
 import { BLOCKED, checkDid, isBlocked } from "../identities/standing.ts";
 import { logFault } from "../lib/faults.ts";
+import { siteOf } from "../site.ts";
 import type { Exchange } from "./exchange.ts";
+import type { Standing } from "./recheck.ts";
 
 const UNAVAILABLE: Refusal = {
   code: "SERVICE_UNAVAILABLE",
@@ -61,20 +63,15 @@ export async function addSignature(exchange: Exchange, caller: Caller): Promise<
   }
 }
 
-/** Whether the identity, its key and its enrolment would let a signed caller in still. */
-export async function signerStillHolds(exchange: Exchange, caller: Caller): Promise<boolean> {
-  const { signature } = caller;
-  const { site, visit } = exchange;
-  if (signature?.outcome !== "verified") return false;
-  const { id } = signature.identity;
-  try {
-    if (await (id.startsWith("did:") ? checkDid(exchange, id, signature.keyId) : isBlocked(exchange, id))) return false;
-    const { agentpi } = site.config;
-    if (!agentpi || !caller.enrolment) return true;
-    const enrolment = await enrolmentOf(exchange, agentpi, id, true);
-    return decide(site.policy, visit, { ...caller, enrolment }, exchange.remote).action !== "refuse";
-  } catch (error) {
-    logFault("could not check an identity", error);
-    return false;
-  }
+export interface Signer {
+  id: string;
+  keyId: string;
+  isEnrolled: boolean;
+}
+
+/** Whether an identity and its key would let a signed caller in still. Throws if that cannot be known. */
+export async function standingOfSigner(io: Io, { id, keyId, isEnrolled }: Signer): Promise<Standing> {
+  if (await (id.startsWith("did:") ? checkDid(io, id, keyId) : isBlocked(io, id))) return { holds: false };
+  const { agentpi } = siteOf(io.env).config;
+  return { holds: true, enrolment: agentpi && isEnrolled ? await enrolmentOf(io, agentpi, id, true) : undefined };
 }

@@ -9,6 +9,7 @@ import { withDeadline } from "../lib/deadline.ts";
 import { CrowdedOutError, readUpload } from "../lib/uploads.ts";
 import type { Exchange } from "./exchange.ts";
 import { identifyBearer } from "./identify.ts";
+import { RECHECK, stillHolds } from "./recheck.ts";
 
 const TOO_LARGE: Refusal = { code: "BODY_TOO_LARGE", message: `The body may have at most ${MAX_MESSAGE_BYTES} bytes.` };
 const SIGNER_GONE: Refusal = { code: "IDENTITY_NOT_ALLOWED", message: "The identity that signed is no longer let in." };
@@ -36,8 +37,8 @@ async function readTools(exchange: Exchange): Promise<string[] | Refusal> {
 async function rejectedSince(exchange: Exchange, caller: Caller): Promise<Refusal | undefined> {
   const { rejected } = await identifyBearer(exchange);
   if (rejected || !caller.identity) return rejected;
-  const { signerStillHolds } = await import("./signatures.ts");
-  return (await signerStillHolds(exchange, caller)) ? undefined : SIGNER_GONE;
+  const holds = await stillHolds(exchange, caller, ({ signer }) => RECHECK.run(exchange, { signer }));
+  return holds ? undefined : SIGNER_GONE;
 }
 
 /** Decides again, now with the tools. */

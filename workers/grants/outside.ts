@@ -3,6 +3,7 @@ import { outsideApiUrl, outsideIssuer } from "../../shared/grants/outside.ts";
 import type { Env, Io } from "../env.ts";
 import { readText } from "../lib/bodies.ts";
 import { SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
+import { withTimeLimit } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { outliving } from "../lib/outliving.ts";
 import { perIsolate, siteOf } from "../site.ts";
@@ -17,19 +18,24 @@ export const outsideServerOf = perIsolate((env): { issuer: string; keySet: KeySe
   return jwksUri ? { issuer: issuer ?? outsideIssuer(jwksUri), keySet: outsideKeys(jwksUri) } : undefined;
 });
 
-export function postOutside(env: Env, path: string, json: string): Promise<Response> {
+export function postOutside(
+  env: Env,
+  path: string,
+  json: string,
+  signal = AbortSignal.timeout(SOURCE_TIMEOUT_MS),
+): Promise<Response> {
   const { jwksUri = "", grantexApiKey } = siteOf(env).config;
   return fetch(outsideApiUrl(jwksUri) + path, {
     method: "POST",
     headers: { Authorization: `Bearer ${grantexApiKey}`, "Content-Type": "application/json" },
     body: json,
     redirect: "manual",
-    signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
+    signal,
   });
 }
 
-async function askIfValid(env: Env, token: string): Promise<boolean> {
-  const response = await postOutside(env, "/v1/tokens/verify", JSON.stringify({ token }));
+async function askIfValid(env: Env, token: string, signal: AbortSignal): Promise<boolean> {
+  const response = await postOutside(env, "/v1/tokens/verify", JSON.stringify({ token }), signal);
   if (!response.ok) throw new Error(`the outside server answered ${response.status} to a token check`);
   const { valid } = JSON.parse(await readText(response, MAX_REPLY_BYTES)) as { valid?: unknown };
   if (typeof valid !== "boolean") throw new Error("the outside server's token check has no `valid` field");
@@ -46,7 +52,7 @@ export function onlineCheck(token: string, cacheMs: number): RevocationCheck {
     const askedAt = Date.now();
     askingUntil = askedAt + SOURCE_TIMEOUT_MS;
     try {
-      const revoked = !(await askIfValid(env, token));
+      const revoked = !(await withTimeLimit(SOURCE_TIMEOUT_MS, (signal) => askIfValid(env, token, signal)));
       answer = { revoked, until: askedAt + cacheMs, renewAt: askedAt + cacheMs * 0.8 };
       return revoked;
     } catch (error) {

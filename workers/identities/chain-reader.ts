@@ -3,15 +3,14 @@ import type { ChainConfig } from "../../shared/config/chains.ts";
 import { lookupBatch, readLookup } from "../../shared/evm/lookup.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { MB } from "../../shared/memory.ts";
-import type { Env, Io } from "../env.ts";
-import { readText, TooLargeError } from "../lib/bodies.ts";
+import type { Env } from "../env.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { take } from "../objects/limiter.ts";
-import type { ChainAnswer } from "./chains.ts";
+import { ASK_NODE } from "./chain-node.ts";
+import type { ChainAnswer, ChainIo } from "./chains.ts";
 
 const CAPACITY = 2000;
-const MAX_REPLY_BYTES = 512 * 1024;
 const STORE_TIMEOUT_MS = 1000;
 const RETRY_MS = 1000;
 const POLL_MS = 10;
@@ -40,7 +39,7 @@ class ChainReader {
     this.#chain = chain;
   }
 
-  async read(io: Io, did: string, exists: boolean): Promise<ChainAnswer> {
+  async read(io: ChainIo, did: string, exists: boolean): Promise<ChainAnswer> {
     let entry = this.#known.get(did) ?? this.#unknown.get(did);
     if (!entry) {
       entry = { answer: UNAVAILABLE, goodUntil: 0, renewAt: 0, loadingUntil: 0 };
@@ -58,11 +57,11 @@ class ChainReader {
     return UNAVAILABLE;
   }
 
-  async #renew(io: Io, did: string, entry: Entry): Promise<void> {
+  async #renew(io: ChainIo, did: string, entry: Entry): Promise<void> {
     const { name, cacheMs, timeoutMs, rpcUrls } = this.#chain;
     entry.loadingUntil = Date.now() + 2 * STORE_TIMEOUT_MS + rpcUrls.length * timeoutMs;
     const mayAsk = this.#known.has(did) || (await this.#admit(io.env, did));
-    const reply = mayAsk ? await this.#ask(did) : undefined;
+    const reply = mayAsk ? await this.#ask(io, did) : undefined;
     entry.loadingUntil = 0;
     entry.renewAt = Date.now() + Math.min(RETRY_MS, cacheMs / 2);
     if (!reply) return;
@@ -104,13 +103,16 @@ class ChainReader {
     if ((await COPIES.get(this.#markOf(did))) === null) await COPIES.put(this.#markOf(did), "1");
   }
 
-  async #ask(did: string): Promise<{ answer: ChainAnswer; askedAt: number } | undefined> {
-    const { name, rpcUrls } = this.#chain;
+  async #ask(io: ChainIo, did: string): Promise<{ answer: ChainAnswer; askedAt: number } | undefined> {
+    const { name, rpcUrls, timeoutMs } = this.#chain;
     const nodes = [...rpcUrls.entries()];
     for (const [index, url] of [...nodes.slice(this.#preferred), ...nodes.slice(0, this.#preferred)]) {
       const askedAt = Date.now();
       try {
-        const record = readLookup(this.#chain, did, await this.#post(url, lookupBatch(this.#chain, did)), askedAt);
+        const call = { url, batch: lookupBatch(this.#chain, did), timeoutMs };
+        const reply = await (io.nodes ? io.nodes.run(call) : ASK_NODE.run(io, call));
+        if ("failure" in reply) throw new Error(reply.failure);
+        const record = readLookup(this.#chain, did, reply.replies, askedAt);
         this.#preferred = index;
         return { answer: record ? { status: "found", chain: name, record } : { status: "none" }, askedAt };
       } catch (error) {
@@ -118,22 +120,6 @@ class ChainReader {
       }
     }
     return undefined;
-  }
-
-  /** The URL is the operator's, so it needs no guard. It may hold a key, so no error quotes it or the reply. */
-  async #post(url: string, batch: object[]): Promise<unknown> {
-    const signal = AbortSignal.timeout(this.#chain.timeoutMs);
-    const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(batch) };
-    let status: number | undefined;
-    try {
-      const response = await fetch(url, { ...request, signal, redirect: "manual" });
-      status = response.status;
-      return JSON.parse(await readText(response, MAX_REPLY_BYTES));
-    } catch (error) {
-      if (error instanceof TooLargeError) throw error;
-      if (signal.aborted) throw new Error(`no answer within ${this.#chain.timeoutMs} ms`);
-      throw new Error(status ? `the node answered ${status} without usable JSON` : "the node could not be reached");
-    }
   }
 }
 

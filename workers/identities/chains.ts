@@ -1,7 +1,14 @@
 // What the configured EVM registries say about a DID.
 import type { ChainRecord } from "../../shared/evm/records.ts";
 import type { Io } from "../env.ts";
+import type { Runner } from "../errands/runner.ts";
 import { siteOf } from "../site.ts";
+import type { NodeCall, NodeReply } from "./chain-node.ts";
+
+export interface ChainIo extends Io {
+  /** For a request that may look up more DIDs than it has fetches. */
+  nodes?: Runner<NodeCall, NodeReply>;
+}
 
 export type ChainAnswer =
   { status: "found"; chain: string; record: ChainRecord } | { status: "none" } | { status: "unavailable" };
@@ -17,7 +24,7 @@ const MAX_DID_LENGTH = 255;
  * revocation on any chain wins, and the lookup is outside the allowance for unknown DIDs.
  */
 export async function readChains(
-  io: Io,
+  io: ChainIo,
   did: string,
   speaksFor?: (record: ChainRecord, chain: string) => boolean,
 ): Promise<ChainAnswer> {

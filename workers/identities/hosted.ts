@@ -8,7 +8,7 @@ import { MB } from "../../shared/memory.ts";
 import type { Io } from "../env.ts";
 import { leasedCheck, type RevocationCheck } from "../grants/leases.ts";
 import { siteOf } from "../site.ts";
-import { readChains } from "./chains.ts";
+import { type ChainIo, readChains } from "./chains.ts";
 import { countFailure } from "./failures.ts";
 import { findHosted, type Hosted } from "./registry.ts";
 
@@ -55,7 +55,7 @@ function resolvedOf(hosted: Hosted): Resolved {
 }
 
 /** A chain can revoke a hosted identity, through a record that speaks for it. It never supplies its keys. */
-export async function resolveHosted(io: Io, hosted: Hosted): Promise<Resolution> {
+export async function resolveHosted(io: ChainIo, hosted: Hosted): Promise<Resolution> {
   if (hosted.revokedAt) return revokedSince(hosted.revokedAt);
   if (hosted.anchor || addressOf(hosted.controller)) {
     const answer = await readChains(io, hosted.did, (record, chain) => speaksFor(hosted, record, chain));

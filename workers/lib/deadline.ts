@@ -20,3 +20,14 @@ export function withDeadline<T>(work: Promise<T>, ms: number, start?: Promise<un
     work.then(settle(resolve), settle(reject));
   });
 }
+
+/** As `AbortSignal.timeout`, whose timer outlasts the work and would keep an object awake, and billed, until it rang. */
+export async function withTimeLimit<T>(ms: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  const limit = new AbortController();
+  const timer = setTimeout(() => limit.abort(new DeadlineError(`no answer within ${ms} ms`)), ms);
+  try {
+    return await work(limit.signal);
+  } finally {
+    clearTimeout(timer);
+  }
+}

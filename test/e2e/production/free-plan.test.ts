@@ -8,7 +8,7 @@ import { apiClient, bodyOf } from "../../support/api.ts";
 import { addWebhook, openEventStream } from "../../support/events.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
 import { CHAIN, lookupReplies } from "../../support/imitation-node.ts";
-import { observed, setConditions, setPlan, takePeaks } from "../../support/platform/control.ts";
+import { observed, setConditions, takePeaks } from "../../support/platform/control.ts";
 import { callsIn, expectRefusal, ROUTES, times } from "../../support/protected.ts";
 import { sendJson, startServer } from "../../support/servers.ts";
 
@@ -16,18 +16,30 @@ const LONG = 180_000;
 const PATIENTLY = { timeout: 120_000, interval: 250 };
 let origin, others, gatehouse;
 
+/** Of the identities on this chain, those whose number ends in 7 are revoked. */
+function askNode(body) {
+  const batch = JSON.parse(body);
+  const [did] = VIEWS.getAgentRecord.decodeCall(batch[1].params[0].data);
+  return lookupReplies(batch, did.endsWith("7") ? { revokedAt: "2026-01-02T00:00:00Z" } : {});
+}
+
 beforeAll(async () => {
   origin = await startServer();
-  others = await startServer(({ url, body }, response) =>
-    sendJson(response, url === "/node" ? lookupReplies(JSON.parse(body)) : {}),
-  );
+  others = await startServer(({ url, body }, response) => sendJson(response, url === "/node" ? askNode(body) : {}));
   const config = {
     upstream: origin.url,
     routes: ROUTES,
     revocation: { leaseMs: 0 },
     outbound: { allow: [others.url], perSecond: 1000 },
     identities: {
-      chains: [{ ...CHAIN, didPrefixes: ["did:copy:"], rpcUrls: [`${others.url}/node`], timeoutMs: 10_000 }],
+      chains: [
+        {
+          ...CHAIN,
+          didPrefixes: ["did:copy:"],
+          rpcUrls: [`${others.url}/down`, `${others.url}/node`],
+          timeoutMs: 10_000,
+        },
+      ],
     },
     authority: { anomalies: { autoRevoke: true } },
   };
@@ -234,27 +246,52 @@ describe("reading", { timeout: LONG }, () => {
   beforeAll(async () => {
     api = await gatehouse.newAccount();
     const insert = `INSERT INTO audit_entries (developer_id, seq, id, agent_id, agent_did, grant_id, principal_id, action, metadata, status, timestamp, hash)
-      SELECT ?1, 1000 + i, ?1 || '_' || i, '', '', '', '', 'read', '{}', 'success', '2026-01-01T00:00:00.000Z', '' FROM n`;
-    await seed(30_000, insert, api.developerId);
+      SELECT ?1, 1000 + i, ?1 || '_' || i, '', '', '', '', 'read', json_object('i', i, 'text', 'é"😀'), 'success',
+        iif(i <= 30000, '2026-01-01T00:00:00.000Z', '2026-02-01T00:00:00.000Z'), '' FROM n`;
+    await seed(100_000, insert, api.developerId);
   });
 
   test("the largest export that comes whole, and a pack of a broken chain", async () => {
     const whole = bodyOf(await api.get("/v1/compliance/export/audit?until=2026-01-02T00:00:00Z"), 200);
     expect(whole.entries).toHaveLength(30_000);
-    const parts = await allParts(api, "/v1/compliance/evidence-pack?");
+    const parts = await allParts(api, "/v1/compliance/evidence-pack?until=2026-01-02T00:00:00Z");
     expect(parts.flatMap(({ auditEntries }) => auditEntries).length).toBeGreaterThanOrEqual(30_000);
     expect(parts.at(-1).chainIntegrity.valid).toBe(false);
   });
 
-  test("an unpaged list that outgrows the plan breaks its connection, so no client takes a part for the whole", async () => {
+  const seeded = (entries) => entries.filter(({ action }) => action === "read").map(({ metadata }) => metadata);
+  const ALL = Array.from({ length: 100_000 }, (_, at) => ({ i: at + 1, text: 'é"😀' }));
+
+  test("an unpaged list of 100,000 entries", async () => {
+    expect(seeded(await api.auditEntries())).toEqual(ALL);
+  });
+
+  test("an export with the highest limit", async () => {
+    const parts = await allParts(api, "/v1/compliance/export/audit?limit=100000");
+    expect(parts[0].entries).toHaveLength(100_000);
+    expect(seeded(parts.flatMap(({ entries }) => entries))).toEqual(ALL);
+  });
+
+  test("a principal's 20,000 grants, each with its agent", async () => {
+    const own = await gatehouse.newAccount();
+    await copyGrant(await own.newGrant({ principalId: "collector" }), 19_999, "beside");
+    const { sessionToken } = bodyOf(await own.post("/v1/principal-sessions", { principalId: "collector" }), 201);
+    const { grants } = bodyOf(await apiClient(gatehouse.authorityUrl, sessionToken).get("/v1/principal/grants"), 200);
+    expect(new Set(grants.map(({ grantId }) => grantId)).size).toBe(20_000);
+    expect(grants.at(-1)).toMatchObject({ agentName: grants[0].agentName, scopes: ["calendar:read"] });
+  });
+
+  test("with the couriers down, a list goes as far as the plan allows and then breaks its connection", async () => {
+    await setConditions(gatehouse.url, { failing: ["Courier.fetch"] });
+    onTestFinished(() => setConditions(gatehouse.url));
+    expect(await api.auditEntries("?pageSize=20000")).toHaveLength(20_000);
     await expect(api.get("/v1/audit/entries")).rejects.toThrow("aborted");
     await expect.poll(() => gatehouse.logs.join(), PATIENTLY).toContain("a streamed response failed");
     expect([...gatehouse.breaches]).toEqual([expect.stringContaining("/v1/audit/entries made more than 50 queries")]);
     gatehouse.breaches.clear();
-    expect(await api.auditEntries("?pageSize=20000")).toHaveLength(20_000);
   });
 
-  test("a batch of 100 JSON-RPC calls, and one that names more identities on a chain than can be looked up", async () => {
+  test("a batch of 100 JSON-RPC calls, even if each asks a chain whose first node is down", async () => {
     const registry = new IdentityRegistry(gatehouse);
     const key = await importSigningKey(generatePrivateKey());
     const fields = { coreModel: "model", systemPrompt: "prompt", controller: `did:ethr:${CHAIN.address}`, key };
@@ -264,7 +301,7 @@ describe("reading", { timeout: LONG }, () => {
         name === "did" ? "'did:copy:' || i" : name,
       );
     for (const table of ["identities", "identity_revisions"]) {
-      await seed(300, `INSERT INTO ${table} SELECT ${await columns(table)} FROM n, ${table} WHERE did = ?`, did);
+      await seed(100, `INSERT INTO ${table} SELECT ${await columns(table)} FROM n, ${table} WHERE did = ?`, did);
     }
     const ask = async (calls) =>
       bodyOf(
@@ -287,18 +324,7 @@ describe("reading", { timeout: LONG }, () => {
     const delegates = await ask(hundred((at) => view("isRevocationDelegate", `did:copy:${at}`, CHAIN.address)));
     expect(delegates.map(({ result }) => result)).toEqual(Array(100).fill(no));
 
-    const revoked = (after) => hundred((at) => view("isRevoked", `did:copy:${after + at}`));
-    const outcomes = async (calls) => (await ask(calls)).map(({ result, error }) => result ?? error.code);
-    expect(await outcomes(revoked(0).slice(0, 50))).toEqual(Array(50).fill(no));
-    expect([...gatehouse.breaches]).toEqual([]);
-
-    // Each lookup on a chain is a fetch. Those that the plan refuses are errors, and never a guess.
-    const some = await outcomes(revoked(100));
-    expect([no, -32603].map((kind) => some.filter((outcome) => outcome === kind).length)).toEqual([50, 50]);
-    expect([...gatehouse.breaches]).toEqual([expect.stringContaining("/rpc made more than 50 fetches")]);
-    gatehouse.breaches.clear();
-    await setPlan(gatehouse, "paid");
-    onTestFinished(() => setPlan(gatehouse, "free"));
-    expect(await outcomes(revoked(200))).toEqual(Array(100).fill(no));
+    const revoked = await ask(hundred((at) => view("isRevoked", `did:copy:${at}`)));
+    expect(revoked.map(({ result }) => result)).toEqual(hundred((at) => VIEWS.isRevoked.encodeResult(at % 10 === 7)));
   });
 });

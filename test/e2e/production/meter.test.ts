@@ -13,6 +13,8 @@ const SPEND = {
   fetch: () => fetch("https://mock.example/").then((response) => response.text()),
   kv: (env) => env.COPIES.get("key"),
   call: (env) => env.LEDGER.getByName("other").spend("query", 0),
+  socket: async (env) =>
+    (await env.LEDGER.getByName("other").fetch("https://other/", { headers: { Upgrade: "websocket" } })).webSocket,
 };
 async function spend(env, what, times) {
   for (let done = 0; done < times; done++) await SPEND[what](env);
@@ -26,6 +28,16 @@ export class Ledger extends DurableObject {
     this.order = order;
     await this.ctx.storage.setAlarm(Date.now());
   }
+  fetch() {
+    const { 0: asker, 1: own } = new WebSocketPair();
+    this.ctx.acceptWebSocket(own);
+    return new Response(null, { status: 101, webSocket: asker });
+  }
+  async webSocketMessage(socket, order) {
+    await spend(this.env, ...JSON.parse(order)).catch(() => {});
+    socket.send("done");
+  }
+  webSocketClose() {}
   async alarm() {
     await spend(this.env, ...this.order).catch(() => {});
   }
@@ -47,6 +59,14 @@ const PLACES = {
   }),
   object: (env, _ctx, ...order) => env.LEDGER.getByName(crypto.randomUUID()).spend(...order),
   alarm: (env, _ctx, ...order) => env.LEDGER.getByName(crypto.randomUUID()).later(...order),
+  async message(env, _ctx, ...order) {
+    const socket = await SPEND.socket(env);
+    const done = new Promise((resolve) => socket.addEventListener("message", resolve));
+    socket.accept();
+    socket.send(JSON.stringify(order));
+    await done;
+    socket.close();
+  },
   bind: (env, _ctx, _what, times) => env.DB.prepare("SELECT 1 WHERE ?").bind("€".repeat(times)).first(),
   store: (env, _ctx, _what, times) => env.LEDGER.getByName("other").store("€".repeat(times)),
   insert: (env, _ctx, _what, times) => env.LEDGER.getByName("other").insert("€".repeat(times)),
@@ -87,6 +107,7 @@ test.each([
   ["body", "query", 50, "queries"],
   ["object", "query", 50, "queries"],
   ["alarm", "query", 50, "queries"],
+  ["message", "query", 50, "queries"],
 ])("%s: a %s may be made %i times and no more", async (place, what, limit, kind) => {
   await takePeaks(gatehouse);
   await gatehouse.send(`/${place}/${what}/${limit}`);
@@ -97,9 +118,11 @@ test.each([
   await expectBreach(`more than ${limit} ${kind}`);
 });
 
-test("KV is a service too, and a run of the schedule an invocation", async () => {
+test("KV and the opening of a socket are services too, and a run of the schedule an invocation", async () => {
   await gatehouse.send("/request/kv/3");
   expect((await takePeaks(gatehouse))["GET /request/kv/3"]).toEqual({ queries: 0, fetches: 0, services: 3 });
+  await gatehouse.send("/message/query/2");
+  expect((await takePeaks(gatehouse))["GET /message/query/2"]).toEqual({ queries: 0, fetches: 0, services: 1 });
   await gatehouse.runSchedule("51");
   await expectBreach("cron 51 made more than 50 queries");
 });

@@ -8,12 +8,13 @@ import { DurableObject, env } from "cloudflare:workers";
  * - `refusingKv`: every write gets the 429 that a second write to a key within a second always does.
  * - `alarmsTwice`: each is delivered again once it has ended.
  * - `hastyAlarms`: each rings soon, whenever it was set for.
+ * - `intervalMs`: the period of every interval that is set, so that hours of a stream pass in seconds.
  * - `waitUntilMs`: how long work may outlast its request.
  * - `clientsLeft`: a request with the header X-Leaves ends, as on a hang-up. A local run would let it finish.
  * - `failing`: methods of objects, as "Ledger.tally", that throw after `failingAfterMs`.
  */
 let conditions = {};
-const seen = { fetches: [], alarms: {}, thrownAlarms: 0, refusedWrites: 0, repeatedReads: 0, cutOff: 0 };
+const seen = { fetches: [], alarms: {}, thrownAlarms: 0, refusedWrites: 0, repeatedReads: 0, cutOff: 0, ticks: 0 };
 const realNow = Date.now;
 const HASTE_MS = 100;
 
@@ -28,6 +29,15 @@ function bendClock() {
   const now = () => conditions.frozenAt ?? realNow() + (conditions.clockAheadMs ?? 0);
   Date.now = now;
   globalThis.Date = new Proxy(Date, { construct: (Real, args) => new Real(...(args.length > 0 ? args : [now()])) });
+}
+
+function hastenIntervals() {
+  const { setInterval } = globalThis;
+  globalThis.setInterval = (tick, ms) =>
+    setInterval(() => {
+      seen.ticks++;
+      tick();
+    }, conditions.intervalMs ?? ms);
 }
 
 function slowKv() {
@@ -100,6 +110,7 @@ async function untilClientLeaves() {
 export function wrap({ default: worker, ...exported }, initially) {
   conditions = initially;
   bendClock();
+  hastenIntervals();
   slowKv();
   watchFetches();
   for (const [name, { prototype }] of Object.entries(exported)) {

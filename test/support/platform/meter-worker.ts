@@ -126,7 +126,8 @@ function weighWrites({ sql, kv }) {
 
 /**
  * An object does one call's work in another's turn, as when it drains a queue. So calls that overlap pool their
- * allowances, and a call that comes alone has only its own.
+ * allowances, and a call that comes alone has only its own. A message on a socket is a call: workerd tops up an
+ * object's limits for each, and its sender has paid only for opening the socket.
  */
 const pools = new WeakMap();
 

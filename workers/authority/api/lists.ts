@@ -2,6 +2,7 @@
 import { and, asc, desc, gt, lt, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
+import { longRead, type RowSource } from "../../db/long-read.ts";
 import { rowByRow } from "../../db/planner.ts";
 import { logFault } from "../../lib/faults.ts";
 import type { Context } from "./context.ts";
@@ -117,7 +118,7 @@ export function conditionOf({ where, floor, ceiling }: Bounds & { where?: SQL })
 
 /** Reads a listing in order, a bounded chunk at a time. */
 export async function* readInChunks<Table extends SQLiteTable>(
-  { db }: Pick<Context, "db">,
+  { db }: RowSource,
   listing: Listing<Table>,
   { offset = 0, limit = Number.POSITIVE_INFINITY, chunkRows = CHUNK_ROWS } = {},
 ): AsyncGenerator<Table["$inferSelect"][]> {
@@ -219,10 +220,10 @@ export async function listResponse<Table extends SQLiteTable>(
   const { total, page, offset } = place;
   const pageSize = call.query.pageSize ?? place.pageSize;
 
-  async function* parts(): AsyncGenerator<string> {
+  async function* parts(source: RowSource): AsyncGenerator<string> {
     yield `{"total":${total},"page":${page},"pageSize":${pageSize},"${name}":[`;
     let [sent, after] = [0, place.after];
-    for await (const rows of readInChunks(call, onwardFrom(listing, place.after), { offset, limit: pageSize })) {
+    for await (const rows of readInChunks(source, onwardFrom(listing, place.after), { offset, limit: pageSize })) {
       const items = rows.map(present).map((item) => (typeof item === "string" ? item : JSON.stringify(item)));
       yield (sent > 0 ? "," : "") + items.join(",");
       [sent, after] = [sent + rows.length, rows.at(-1)?.[listing.key] as Key];
@@ -230,7 +231,7 @@ export async function listResponse<Table extends SQLiteTable>(
     if (place.isLast || sent < pageSize) yield "]}";
     else yield `],"cursor":"${await suspend(call, work, { total, page: page + 1, pageSize, after })}"}`;
   }
-  return new Response(streamText(parts()), { headers: { "Content-Type": "application/json" } });
+  return new Response(streamText(longRead(call, parts)), { headers: { "Content-Type": "application/json" } });
 }
 
 /** The condition for a filter, if the filter was given. */

@@ -4,6 +4,7 @@ import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { type Cell, CSV_MEDIA_TYPE, csvRow } from "../../../shared/csv.ts";
 import { isoTime } from "../../../shared/time.ts";
+import { longRead, type RowSource } from "../../db/long-read.ts";
 import type { Context } from "../api/context.ts";
 import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { ApiError } from "../api/errors.ts";
@@ -19,7 +20,7 @@ import {
   streamText,
 } from "../api/lists.ts";
 
-/** With `MAX_BYTES`, at most 22 chunks of two queries, of the 50 that the Free plan allows an invocation. */
+/** What an answer holds unless `limit` says otherwise. */
 const USUAL_ROWS = 30_000;
 const CHUNK_ROWS = 2000;
 const MAX_BYTES = 24_000_000;
@@ -115,8 +116,8 @@ export async function exportResponse<Table extends SQLiteTable>(
     const byColumn = cells(row);
     return csvRow(columns.map((column) => byColumn[column]));
   }
-  async function* parts(): AsyncGenerator<string> {
-    const chunks = readInChunks(call, part, { chunkRows: CHUNK_ROWS });
+  async function* parts(source: RowSource): AsyncGenerator<string> {
+    const chunks = readInChunks(source, part, { chunkRows: CHUNK_ROWS });
     if (format === "json") {
       yield `${JSON.stringify({ generatedAt, total, cursor }).slice(0, -1)},"${name}":`;
       yield* jsonArray(chunks, json);
@@ -134,7 +135,7 @@ export async function exportResponse<Table extends SQLiteTable>(
     searchParams.set("cursor", cursor);
     headers.set("Link", `<${new URL(`${pathname}?${searchParams}`, call.authorityUrl)}>; rel="next"`);
   }
-  return new Response(streamText(parts()), { headers });
+  return new Response(streamText(longRead(call, parts)), { headers });
 }
 
 export async function* jsonArray<Row>(

@@ -1,6 +1,8 @@
 // JSON-RPC 2.0, so that the Agent-DID SDK can use this registry as it would a chain and a document source.
 import { z } from "zod";
 import type { Outcome } from "../../../shared/evm/imitation.ts";
+import { Runner } from "../../errands/runner.ts";
+import { ASK_NODE } from "../../identities/chain-node.ts";
 import { TooLargeError } from "../../lib/bodies.ts";
 import { logFault } from "../../lib/faults.ts";
 import { CrowdedOutError, readUpload } from "../../lib/uploads.ts";
@@ -49,8 +51,7 @@ async function answer(reader: Reader, sent: unknown): Promise<Reply | undefined>
   return { jsonrpc: "2.0", id: call.id, ...outcome };
 }
 
-async function answerAll(context: Context, sent: unknown): Promise<Reply | Reply[] | undefined> {
-  const reader = newReader(context);
+async function answerAll(context: Context, reader: Reader, sent: unknown): Promise<Reply | Reply[] | undefined> {
   if (!Array.isArray(sent)) return answer(reader, sent);
   if (sent.length === 0 || sent.length > MAX_CALLS) return refusal(-32600, `A batch holds 1 to ${MAX_CALLS} calls.`);
   for (let counted = CALLS_PER_COUNT; counted < sent.length; counted += CALLS_PER_COUNT) {
@@ -78,7 +79,9 @@ const rpc = endpoint({
       if (error instanceof CrowdedOutError) throw new ApiError("SERVICE_UNAVAILABLE", error.message);
       return refusal(-32700, "The body is not valid JSON.");
     }
-    return (await answerAll(call, sent)) ?? new Response(null);
+    const nodes = new Runner(call, ASK_NODE);
+    const replies = await answerAll(call, newReader({ ...call, nodes }), sent).finally(() => nodes.end());
+    return replies ?? new Response(null);
   },
 });
 

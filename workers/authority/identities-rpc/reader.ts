@@ -2,7 +2,7 @@
 import type { AgentDocument } from "../../../shared/did/agent.ts";
 import { addressOf } from "../../../shared/did/parse.ts";
 import type { Records } from "../../../shared/evm/imitation.ts";
-import type { Io } from "../../env.ts";
+import type { ChainIo } from "../../identities/chains.ts";
 import { resolveHosted } from "../../identities/hosted.ts";
 import { findAllHosted, findDocumentsByRef } from "../../identities/registry.ts";
 
@@ -29,7 +29,7 @@ function together<Value>(
   };
 }
 
-export function newReader(io: Io): Reader {
+export function newReader(io: ChainIo): Reader {
   const findHosted = together((dids) => findAllHosted(io.env, dids));
 
   return {

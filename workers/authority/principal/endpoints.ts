@@ -2,6 +2,7 @@ import { and, eq, gt, sql } from "drizzle-orm";
 import { z } from "zod";
 import { agentDidOf } from "../../../shared/grants/claims.ts";
 import { isoTime } from "../../../shared/time.ts";
+import { longRead, type RowSource } from "../../db/long-read.ts";
 import { agents } from "../../db/schema/accounts.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
 import type { Context } from "../api/context.ts";
@@ -10,6 +11,7 @@ import { ApiError } from "../api/errors.ts";
 import { time } from "../api/fields.ts";
 import { readInChunks, streamText } from "../api/lists.ts";
 import { entryListing, entrySchema } from "../audit/entries.ts";
+import { jsonArray } from "../compliance/export.ts";
 import { revokeGrant } from "../grants/revoke.ts";
 import { dashboardEndpoints } from "./page.tsx";
 import { principalSession, sessionEndpoints } from "./sessions.ts";
@@ -31,7 +33,7 @@ const grantSchema = z.object({
   parentGrantId: z.string().optional(),
 });
 
-async function withAgents({ db }: Context, rows: GrantRow[]): Promise<z.infer<typeof grantSchema>[]> {
+async function withAgents({ db }: RowSource, rows: GrantRow[]): Promise<z.infer<typeof grantSchema>[]> {
   const ids = JSON.stringify(rows.map(({ agentId }) => agentId));
   const named = await db
     .select({ id: agents.id, name: agents.name, description: agents.description })
@@ -54,21 +56,13 @@ async function withAgents({ db }: Context, rows: GrantRow[]): Promise<z.infer<ty
 }
 
 /** A JSON object that begins with `opening` and ends with a list, streamed a chunk of rows at a time. */
-function streamedList<Row>(
-  opening: string,
-  chunks: AsyncIterable<Row[]>,
-  toJson: (rows: Row[]) => Promise<string[]> | string[],
-): Response {
-  async function* parts(): AsyncGenerator<string> {
-    yield `${opening}[`;
-    let separator = "";
-    for await (const rows of chunks) {
-      yield separator + (await toJson(rows)).join(",");
-      separator = ",";
-    }
-    yield "]}";
+function streamedList(call: Context, opening: string, read: (source: RowSource) => AsyncGenerator<object[]>): Response {
+  async function* parts(source: RowSource): AsyncGenerator<string> {
+    yield opening;
+    yield* jsonArray(read(source), (item) => JSON.stringify(item));
+    yield "}";
   }
-  return new Response(streamText(parts()), { headers: { "Content-Type": "application/json" } });
+  return new Response(streamText(longRead(call, parts)), { headers: { "Content-Type": "application/json" } });
 }
 
 const listGrants = endpoint({
@@ -81,10 +75,13 @@ const listGrants = endpoint({
   async handle(call) {
     const where = activeGrantsOf(call, call.holder);
     const weight = sql<number>`octet_length(${grants.scopes})`;
+    const listing = { table: grants, where, key: "id", order: "descending", weight } as const;
     return streamedList(
+      call,
       `{"principalId":${JSON.stringify(call.holder.principalId)},"grants":`,
-      readInChunks(call, { table: grants, where, key: "id", order: "descending", weight }),
-      async (rows) => (await withAgents(call, rows)).map((grant) => JSON.stringify(grant)),
+      async function* (source) {
+        for await (const rows of readInChunks(source, listing)) yield await withAgents(source, rows);
+      },
     );
   },
 });
@@ -101,12 +98,14 @@ const listEntries = endpoint({
   async handle(call) {
     const { accountId, principalId } = call.holder;
     const listing = { ...entryListing(accountId, { principalId }), order: "descending" } as const;
-    return streamedList('{"entries":', readInChunks(call, listing, { limit: LATEST_ENTRIES }), (rows) =>
-      rows.map(({ id: entryId, agentId, agentDid, grantId, action, metadata, status, timestamp }) => {
-        const fields = { entryId, agentId, agentDid, grantId, principalId, action, status, timestamp };
-        return JSON.stringify({ ...fields, metadata: JSON.parse(metadata) });
-      }),
-    );
+    return streamedList(call, '{"entries":', async function* (source) {
+      for await (const rows of readInChunks(source, listing, { limit: LATEST_ENTRIES })) {
+        yield rows.map(({ id: entryId, agentId, agentDid, grantId, action, metadata, status, timestamp }) => {
+          const fields = { entryId, agentId, agentDid, grantId, principalId, action, status, timestamp };
+          return { ...fields, metadata: JSON.parse(metadata) };
+        });
+      }
+    });
   },
 });
 

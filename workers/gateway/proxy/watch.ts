@@ -1,7 +1,8 @@
 // A stream or a socket outlives the check that let it open, so its caller is identified again while it lasts.
 import type { Caller } from "../../../shared/caller.ts";
+import { Runner } from "../../errands/runner.ts";
 import type { Exchange } from "../exchange.ts";
-import { stillHolds } from "../identify.ts";
+import { RECHECK, stillHolds } from "../recheck.ts";
 import { bytePipe } from "./origin.ts";
 
 const RECHECK_MS = 5000;
@@ -14,12 +15,14 @@ type Watch = (close: () => void) => () => void;
 
 function watchOf(exchange: Exchange, caller: Caller, release: (() => void) | undefined): Watch {
   return (close) => {
+    const runner = new Runner(exchange, RECHECK);
     const recheck = async (): Promise<void> => {
-      if (!(await stillHolds(exchange, caller))) close();
+      if (!(await stillHolds(exchange, caller, (credentials) => runner.run(credentials)))) close();
     };
     const timer = exchange.visit.route.access === "protected" ? setInterval(recheck, RECHECK_MS) : null;
     return () => {
       clearInterval(timer);
+      runner.end();
       release?.();
     };
   };

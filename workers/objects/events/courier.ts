@@ -38,6 +38,8 @@ async function forEachAtOnce<Item>(items: readonly Item[], work: (item: Item) =>
 /**
  * Guarantees that one webhook's deliveries are tried until they end. They live in D1; this holds only the alarm.
  * Each webhook has its own, so a receiver that hangs ties up no other's connections.
+ *
+ * Couriers of no webhook run errands for invocations that have spent their own allowance. See errands/runner.ts.
  */
 export class Courier extends DurableObject<Env> {
   /** Until when the host's rate is used up. */
@@ -58,6 +60,22 @@ export class Courier extends DurableObject<Env> {
       return Date.now() + RETRY_MS;
     });
     if (nextAt !== null) await this.#ringBy(nextAt);
+  }
+
+  /** Accepted so that the object may hibernate, and is not billed, between messages. */
+  override fetch(): Response {
+    const { 0: asker, 1: own } = new WebSocketPair();
+    this.ctx.acceptWebSocket(own);
+    return new Response(null, { status: 101, webSocket: asker });
+  }
+
+  override async webSocketMessage(socket: WebSocket, message: string): Promise<void> {
+    const { serveErrand } = await import("../../errands/serve.ts");
+    await serveErrand({ env: this.env, waitUntil: (work) => this.ctx.waitUntil(work) }, socket, message);
+  }
+
+  override webSocketClose(socket: WebSocket): void {
+    if (socket.readyState !== WebSocket.CLOSED) socket.close(1000);
   }
 
   #ringBy(time: number): Promise<void> {

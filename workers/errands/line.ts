@@ -1,0 +1,72 @@
+import type { Env } from "../env.ts";
+import { withDeadline } from "../lib/deadline.ts";
+
+/** They store nothing, so the number may change. */
+const COURIERS = 64;
+/** D1's limit on a query. Other errands have shorter limits of their own. */
+const LONGEST_MS = 30_000;
+
+export interface Question {
+  id: number;
+  name: string;
+  order: unknown;
+}
+
+/** Each question gets two: one at once with no result, by which slow work is told from a dead courier, and one with it. */
+export interface Answer {
+  id: number;
+  result?: unknown;
+}
+
+async function connect(env: Env): Promise<WebSocket> {
+  const courier = env.COURIER.getByName(`errands ${Math.floor(Math.random() * COURIERS)}`);
+  const { webSocket, status } = await courier.fetch("https://errands/", { headers: { Upgrade: "websocket" } });
+  if (!webSocket) throw new Error(`it answered ${status} in place of a socket`);
+  webSocket.accept();
+  return webSocket;
+}
+
+/** One socket to a courier, on which questions may overlap. */
+export class Line {
+  isOpen = true;
+  readonly #socket: Promise<WebSocket>;
+  readonly #waiting = new Map<number, Record<"taken" | "done", (answer?: Answer) => void>>();
+  #asked = 0;
+
+  constructor(env: Env) {
+    this.#socket = connect(env).then((socket) => {
+      socket.addEventListener("message", ({ data }) => this.#hear(JSON.parse(String(data))));
+      socket.addEventListener("close", () => this.close());
+      socket.addEventListener("error", () => this.close());
+      return socket;
+    });
+  }
+
+  /** `pickUpMs` is how long the courier may take to say that it has the question. */
+  async ask(name: string, order: unknown, pickUpMs: number): Promise<unknown> {
+    const id = this.#asked++;
+    const [taken, done] = [Promise.withResolvers<Answer | undefined>(), Promise.withResolvers<Answer | undefined>()];
+    this.#waiting.set(id, { taken: taken.resolve, done: done.resolve });
+    const sent = this.#socket.then((socket) => socket.send(JSON.stringify({ id, name, order } satisfies Question)));
+    await withDeadline(Promise.all([sent, taken.promise]), pickUpMs);
+    const answer = await withDeadline(done.promise, LONGEST_MS);
+    this.#waiting.delete(id);
+    if (!answer) throw new Error("the socket has closed");
+    return answer.result;
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    for (const { taken, done } of this.#waiting.values()) {
+      taken();
+      done();
+    }
+    // It may never have opened, which `ask` reports.
+    this.#socket.then((socket) => socket.close(1000)).catch(() => undefined);
+  }
+
+  #hear(answer: Answer): void {
+    this.#waiting.get(answer.id)?.["result" in answer ? "done" : "taken"](answer);
+  }
+}

@@ -1,0 +1,55 @@
+// Whether a caller that was let in would be still. A signature or a DPoP proof is not checked again, being spent.
+import type { Enrolment } from "../../shared/agentpi/enrolment.ts";
+import type { Caller } from "../../shared/caller.ts";
+import { decide } from "../../shared/decide.ts";
+import type { Errand } from "../errands/runner.ts";
+import { logFault } from "../lib/faults.ts";
+import type { Exchange } from "./exchange.ts";
+import { checkToken, tokenIn } from "./identify.ts";
+import type { Signer } from "./signatures.ts";
+
+interface Credentials {
+  token?: string;
+  signer?: Signer;
+}
+
+export interface Standing {
+  holds: boolean;
+  /** The signer's as it is now, if it came in by one. */
+  enrolment?: Enrolment;
+}
+
+export const RECHECK: Errand<Credentials, Standing> = {
+  name: "check a caller again",
+  // Most streams are over by then. One check can make several fetches, for a grant bound to identities elsewhere.
+  ownTurns: 4,
+  // A dead courier must not hold a revoked stream open.
+  pickUpMs: 1000,
+  async run(io, { token, signer }) {
+    if (token !== undefined && (await checkToken(io, token)).rejected) return { holds: false };
+    return signer ? (await import("./signatures.ts")).standingOfSigner(io, signer) : { holds: true };
+  },
+};
+
+/** False too if that cannot be known. */
+export async function stillHolds(
+  { request, site, visit, remote }: Exchange,
+  caller: Caller,
+  check: (credentials: Credentials) => Promise<Standing>,
+): Promise<boolean> {
+  const credentials: Credentials = {};
+  if (caller.kind === "agent" && caller.grant) credentials.token = tokenIn(request)?.token ?? "";
+  if (caller.identity) {
+    const { signature } = caller;
+    if (signature?.outcome !== "verified") return false;
+    credentials.signer = { id: signature.identity.id, keyId: signature.keyId, isEnrolled: Boolean(caller.enrolment) };
+  }
+  try {
+    const { holds, enrolment } = await check(credentials);
+    if (!holds || !caller.enrolment) return holds;
+    return decide(site.policy, visit, { ...caller, enrolment }, remote).action !== "refuse";
+  } catch (error) {
+    logFault("could not check a caller again", error);
+    return false;
+  }
+}
