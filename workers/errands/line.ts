@@ -22,8 +22,16 @@ async function connect(env: Env): Promise<WebSocket> {
   const courier = env.COURIER.getByName(`errands ${Math.floor(Math.random() * COURIERS)}`);
   const { webSocket, status } = await courier.fetch("https://errands/", { headers: { Upgrade: "websocket" } });
   if (!webSocket) throw new Error(`it answered ${status} in place of a socket`);
+  webSocket.binaryType = "arraybuffer";
   webSocket.accept();
   return webSocket;
+}
+
+/** In bytes, which can be freed at once. Text would be held by its event until the next full garbage collection. */
+function readAnswer(bytes: ArrayBuffer): Answer {
+  const text = new TextDecoder().decode(bytes);
+  bytes.transfer(0);
+  return JSON.parse(text);
 }
 
 /** One socket to a courier, on which questions may overlap. */
@@ -35,7 +43,7 @@ export class Line {
 
   constructor(env: Env) {
     this.#socket = connect(env).then((socket) => {
-      socket.addEventListener("message", ({ data }) => this.#hear(JSON.parse(String(data))));
+      socket.addEventListener("message", ({ data }) => this.#hear(readAnswer(data as ArrayBuffer)));
       socket.addEventListener("close", () => this.close());
       socket.addEventListener("error", () => this.close());
       return socket;

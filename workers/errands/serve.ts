@@ -13,7 +13,7 @@ const ERRANDS: Errand<unknown, object>[] = [READ_ROWS, RECHECK, ASK_NODE];
 export async function serveErrand(io: Io, socket: WebSocket, message: string): Promise<void> {
   const { id, name, order }: Question = JSON.parse(message);
   const send = (answer: Answer): void => {
-    if (socket.readyState === WebSocket.OPEN) socket.send(JSON.stringify(answer));
+    if (socket.readyState === WebSocket.OPEN) socket.send(new TextEncoder().encode(JSON.stringify(answer)));
   };
   try {
     send({ id });

@@ -120,13 +120,13 @@ export function conditionOf({ where, floor, ceiling }: Bounds & { where?: SQL })
 export async function* readInChunks<Table extends SQLiteTable>(
   { db }: RowSource,
   listing: Listing<Table>,
-  { offset = 0, limit = Number.POSITIVE_INFINITY, chunkRows = CHUNK_ROWS } = {},
+  { offset = 0, limit = Number.POSITIVE_INFINITY } = {},
 ): AsyncGenerator<Table["$inferSelect"][]> {
   const { table, key, order, weight } = listing;
   const sorted = (order === "ascending" ? asc : desc)(table[key] as SQLiteColumn);
   let [rest, skip, wanted] = [conditionOf(listing), offset, limit];
   while (wanted > 0) {
-    let size = Math.min(wanted, chunkRows);
+    let size = Math.min(wanted, CHUNK_ROWS);
     if (weight) {
       const weights = await db
         .select({ weight })

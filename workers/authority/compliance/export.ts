@@ -22,7 +22,6 @@ import {
 
 /** What an answer holds unless `limit` says otherwise. */
 const USUAL_ROWS = 30_000;
-const CHUNK_ROWS = 2000;
 const MAX_BYTES = 24_000_000;
 const MAX_ROWS = 100_000;
 
@@ -117,7 +116,7 @@ export async function exportResponse<Table extends SQLiteTable>(
     return csvRow(columns.map((column) => byColumn[column]));
   }
   async function* parts(source: RowSource): AsyncGenerator<string> {
-    const chunks = readInChunks(source, part, { chunkRows: CHUNK_ROWS });
+    const chunks = readInChunks(source, part);
     if (format === "json") {
       yield `${JSON.stringify({ generatedAt, total, cursor }).slice(0, -1)},"${name}":`;
       yield* jsonArray(chunks, json);
