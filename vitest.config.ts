@@ -36,7 +36,7 @@ export default defineConfig({
       { test: { name: "e2e", include: ["test/e2e/**/*.test.ts"], exclude: SLOW, ...patience } },
       { test: { name: "slow", include: [...SLOW, "test/kill/*.test.ts"], ...patience } },
       // The package as its users get it. This installs from npm's registry, and takes minutes.
-      { test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000, hookTimeout: 600_000 } },
+      { test: { name: "package", include: ["test/package/*.test.ts"], testTimeout: 300_000, hookTimeout: 1_000_000 } },
       // Other people's data, which stays outside the repository.
       {
         plugins: [workerd()],

@@ -41,7 +41,7 @@ async function pack() {
 
 beforeAll(async () => {
   origin = await startServer();
-  const install = async (user, source) => user.run("npm", "install", "--prefix", ".", await source);
+  const install = async (user, source) => user.install(await source);
   const installing = [install(users.packed, pack()), install(users.git, snapshot())];
   // If one fails, the other is not left running.
   await Promise.allSettled(installing);
@@ -170,7 +170,8 @@ describe("a Next.js app runs the crawler middleware", () => {
   const next = "./node_modules/.bin/next";
 
   beforeAll(async () => {
-    await app.run("npm", "install", "next@16", "react@19", "react-dom@19");
+    // Exact, so that a release made since cannot change the result.
+    await app.install("next@16.5.2", "react@19.3.1", "react-dom@19.3.1");
     rmSync(join(app.cwd, "typed.mts"), { force: true });
     app.write({
       "app/layout.js": "export default ({ children }) => <html><body>{children}</body></html>;",

@@ -1,6 +1,6 @@
 // A user's shell: their own Node, their own folders, and nothing of the checkout's.
 import { spawn } from "node:child_process";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
 
@@ -23,7 +23,12 @@ const USERS_ENV = {
   npm_config_fund: "false",
   npm_config_update_notifier: "false",
   npm_config_prefer_offline: "true",
+  // npm's own default waits five minutes on a silent connection.
+  npm_config_fetch_timeout: "60000",
 };
+
+const INSTALL_ATTEMPTS = 3;
+const INSTALL_MS = 300_000;
 
 export function shellIn(cwd, env = {}) {
   mkdirSync(cwd, { recursive: true });
@@ -53,6 +58,20 @@ export function shellIn(cwd, env = {}) {
       const run = await start(...command).closed;
       expect(run.code, `${command.join(" ")}\n${run.stdout}${run.stderr}`).toBe(0);
       return run;
+    },
+    /** A download can stall. Those that finished are in npm's cache, so another attempt has less to fetch. */
+    async install(...packages) {
+      for (let attempt = 1; ; attempt++) {
+        const run = start("npm", "install", "--prefix", ".", "--loglevel", "http", ...packages);
+        const timer = setTimeout(() => process.kill(-run.child.pid, "SIGKILL"), INSTALL_MS);
+        const { code, stderr } = await run.closed.finally(() => clearTimeout(timer));
+        if (code === 0) return;
+        const how = code === null ? `took over ${INSTALL_MS} ms` : "failed";
+        const fault = `Attempt ${attempt} to install ${packages.join(" ")} ${how}:\n${stderr.slice(-3000)}`;
+        if (attempt === INSTALL_ATTEMPTS) throw new Error(fault);
+        console.warn(fault);
+        rmSync(join(cwd, "node_modules"), { recursive: true, force: true });
+      }
     },
     /** Runs until the test ends, and resolves once it has printed `text`. */
     async background(text, ...command) {
