@@ -10,7 +10,8 @@ const SLOW = [
   ...["check", "deploy", "docs", "readme", "serve"],
   ...["counts", "long-lists", "scale"],
   ...["archive-faults", "audit-archive"],
-  ...["audit-crash", "compliance", "crowds", "delegation", "streams"],
+  ...["audit-crash", "compliance", "delegation", "streams"],
+  ...["crowds/nonces", "crowds/owners", "crowds/slots"],
   ...["outside-issuer", "recovery", "scim", "simulation"],
   ...[
     "input-limits/client",

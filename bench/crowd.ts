@@ -1,32 +1,27 @@
-// `npm run bench:crowd`: what one caller's requests cost the object that owns its nonces and limits.
+// `npm run bench:crowd`: what 10,000 requests a second cost the one owner that they all need.
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { runCommand } from "../cli/errors.ts";
+import { parseArgs } from "node:util";
+import { CommandError, runCommand } from "../cli/errors.ts";
 import { bundleWorker, readWranglerFile } from "../cli/runtime/bundle.ts";
 import { claimPort, LOOPBACK } from "../cli/runtime/ports.ts";
 import { startWorkerd, workerOptions } from "../cli/runtime/workerd.ts";
 import { configSchema } from "../shared/config/schema.ts";
+import { GATHERERS } from "../workers/objects/crowds/crowd.ts";
 import { cpuMs, workerdPid } from "./cpu.ts";
 
-const WORK = ["nonce", "limits", "nonce+limits"];
+/** How many requests each call to the owner then carries. */
+const BATCHES: Record<string, number> = { signed: 25, slots: 25, unchecked: 25, strict: 25, cost: 100 };
+const OBJECTS = ["LEDGER", "REVOCATIONS", "TURNSTILE"];
 const ISOLATES = 100;
-const A_SECOND_EACH = 100;
-const SECONDS = 4;
-/** 10,000 requests a second, in the 400 calls that a shard's gatherers make. */
-const BATCH = 25;
-const MEASURED = 20_000;
-/** A minute of nonces at that rate. */
-const STORED = 600_000;
-/** Expired as they arrive, so that the sweep removes one for each that is added, as it does in steady traffic. */
-const EXPIRED_MS = -60_000;
+const LOAD = { aSecond: 100, seconds: 2 };
+/** Requests from each gatherer: for a measurement, and to store a minute of nonces. */
+const [MEASURED, STORED] = [2000, 37_500];
 
-interface Meter {
-  bytes: number;
-  seconds: Record<number, Record<string, number>>;
-}
+type Tally = [second: number, what: string][];
 
-async function ask<Answer = Meter>(
+async function ask<Answer = Tally>(
   port: number | undefined,
   path: string,
   query: Record<string, string | number> = {},
@@ -37,60 +32,58 @@ async function ask<Answer = Meter>(
   return (await response.json()) as Answer;
 }
 
-/** Seconds and waits are by the Worker's slowed clock. The first and last second are partial. */
-async function reportCrowd(ports: number[]): Promise<void> {
-  await Promise.all(ports.map((port) => ask(port, "/reset")));
-  const load = { aSecond: A_SECOND_EACH, seconds: SECONDS };
-  const waits = await Promise.all(ports.map((port) => ask<number[]>(port, "/requests", load)));
-  console.table(Object.values((await ask(ports[0], "/")).seconds));
+/** Seconds and waits are by the Worker's slowed clock. */
+async function reportCrowd(ports: number[], work: string): Promise<void> {
+  const takeTally = async (): Promise<Tally> => (await Promise.all(ports.map((port) => ask(port, "/")))).flat();
+  await takeTally();
+  const waits = await Promise.all(ports.map((port) => ask<number[]>(port, "/requests", { work, ...LOAD })));
+  const seconds: Record<number, Record<string, number>> = {};
+  for (const [second, what] of await takeTally()) {
+    seconds[second] = { ...seconds[second], [what]: (seconds[second]?.[what] ?? 0) + 1 };
+  }
   const sorted = waits.flat().sort((a, b) => a - b);
   const at = (share: number): number | undefined => sorted[Math.floor(sorted.length * share)];
-  console.log(
-    `${sorted.length} requests were admitted. Half waited under ${at(0.5)} ms, and 99% under ${at(0.99)} ms.`,
-  );
+  console.log(`${work}: of ${sorted.length} requests, half waited under ${at(0.5)} ms and 99% under ${at(0.99)} ms.`);
+  console.table(Object.values(seconds));
 }
 
-/** Of the whole process, so it includes making each batch and sending it. */
-async function cpuInBatches(port: number | undefined, work: string): Promise<object> {
-  const send = (total: number) => ask(port, "/batches", { work, total, size: BATCH, lifeMs: EXPIRED_MS });
+/** Of the whole process, so it includes making each batch and sending it, and D1's work. */
+async function reportCpu(port: number | undefined, work: string, note = ""): Promise<void> {
+  const send = (each: number): Promise<Tally> => ask(port, "/batches", { work, each, size: BATCHES[work] ?? 1 });
   await send(MEASURED / 4);
   const before = cpuMs(workerdPid());
-  for (let sent = 0; sent < MEASURED; sent += 1000) await send(1000);
-  return { "CPU µs a request": Math.round(((cpuMs(workerdPid()) - before) * 1000) / MEASURED) };
+  for (let sent = 0; sent < MEASURED; sent += 200) await send(200);
+  const each = ((cpuMs(workerdPid()) - before) * 1000) / (MEASURED * GATHERERS);
+  console.log(`${work}${note}: ${Math.round(each)} µs of CPU a request.`);
 }
 
-async function fill(port: number | undefined, lifeMs: number): Promise<number> {
-  for (let sent = 0; sent < STORED; sent += 50_000) {
-    await ask(port, "/batches", { work: "nonce", total: 50_000, size: 10_000, lifeMs });
-  }
-  return (await ask(port, "/")).bytes;
+async function reportFullStore(port: number | undefined): Promise<void> {
+  const before = await ask<number>(port, "/size");
+  for (let sent = 0; sent < STORED; sent += 2500) await ask(port, "/batches", { each: 2500, size: 500 });
+  const stored = STORED * GATHERERS;
+  console.log(`A stored nonce takes ${Math.round(((await ask<number>(port, "/size")) - before) / stored)} bytes.`);
+  await reportCpu(port, "signed", `, with ${stored} nonces stored`);
 }
 
 await runCommand(async () => {
+  const { values } = parseArgs({ options: { only: { type: "string" }, cpu: { type: "boolean" } } });
+  const chosen = values.only?.split(",") ?? Object.keys(BATCHES);
+  if (!chosen.every((work) => work in BATCHES)) throw new CommandError(`--only takes ${Object.keys(BATCHES)}.`);
+
   const whole = await readWranglerFile();
-  const bindings = whole.durable_objects.bindings.filter(({ name }) => name === "TURNSTILE");
-  const wrangler = { ...whole, d1_databases: [], kv_namespaces: [], durable_objects: { bindings } };
-  const spec = {
-    wrangler,
-    script: await bundleWorker("bench/crowd-worker.ts"),
-    config: configSchema.parse({}),
-    secrets: {},
-  };
-  const ports = await Promise.all(Array.from({ length: ISOLATES }, () => claimPort(0)));
+  const bindings = whole.durable_objects.bindings.filter(({ name }) => OBJECTS.includes(name));
+  const wrangler = { ...whole, kv_namespaces: [], durable_objects: { bindings } };
+  const script = await bundleWorker("bench/crowd/worker.ts");
+  const spec = { wrangler, script, config: configSchema.parse({}), secrets: {} };
+  const ports = await Promise.all(Array.from({ length: values.cpu ? 1 : ISOLATES }, () => claimPort(0)));
   const workers = ports.map((port, at) => workerOptions({ ...spec, port }, at ? `copy-${at}` : undefined));
   const stateDir = mkdtempSync(join(tmpdir(), "gatehouse-bench-"));
   const miniflare = await startWorkerd({ wrangler, workers, stateDir, onLog: (_level, text) => console.error(text) });
   try {
-    await reportCrowd(ports);
     const [port] = ports;
-    const table: Record<string, object> = {};
-    for (const work of WORK) table[work] = await cpuInBatches(port, work);
-    const before = (await ask(port, "/")).bytes;
-    const bytes = (await fill(port, 3_600_000)) - before;
-    await fill(port, EXPIRED_MS);
-    table[`nonce+limits, ${STORED} stored`] = await cpuInBatches(port, "nonce+limits");
-    console.table(table);
-    console.log(`A stored nonce takes ${Math.round(bytes / STORED)} bytes.`);
+    await ask(port, "/seed");
+    for (const work of chosen) await (values.cpu ? reportCpu(port, work) : reportCrowd(ports, work));
+    if (values.cpu && chosen.includes("signed")) await reportFullStore(port);
   } finally {
     await miniflare.dispose();
     rmSync(stateDir, { recursive: true, force: true });

@@ -12,7 +12,7 @@ export const MUTATIONS = {
   /** A token that could not be checked is called invalid. */
   "false-refusal": { promise: 3, find: /SERVICE_UNAVAILABLE(?=",message:"The grant cannot be)/g, put: "TOKEN_INVALID" },
   /** A debit spares the budgets above its grant. */
-  "parent-budget": { promise: "budgets", find: /(?<=JSON\.stringify\(debit\d*\.handles)/g, put: ".slice(0,1)" },
+  "parent-budget": { promise: "budgets", find: /(?<=ON b\.grant_id = h\.value)/g, put: " AND h.key = 0" },
   /** A strict call is forwarded although it could not be recorded. */
   "strict-audit": { promise: 6, find: /(?<=logFault\("could not audit a call",\w+\);)/g, put: "return arguments[2];" },
   /** A batch of summaries that is sent again is counted again. */

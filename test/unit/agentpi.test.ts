@@ -66,7 +66,7 @@ test("a slot that is granted after the wait for it has ended is given back", asy
   expect(await outcome).toContain("no answer");
 
   const dispose = vi.fn();
-  late.resolve([{ admissions: [{ outcome: "admitted", slot: { [Symbol.dispose]: dispose } }] }]);
+  late.resolve({ answers: [{ outcome: "admitted", slot: { [Symbol.dispose]: dispose } }] });
   await vi.advanceTimersByTimeAsync(1);
   expect(dispose).toHaveBeenCalledOnce();
 });

@@ -1,13 +1,15 @@
 // Spending, for the API and the gateway alike. D1 runs one batch at a time, so a debit needs no object to order it,
 // and a busy route never queues ahead of its account's revocations.
-import { formatUnits, markReached } from "../../shared/budgets/amounts.ts";
-import { type AccountEvent, newEvent } from "../../shared/events.ts";
 import { newId } from "../../shared/ids.ts";
 import { isoTime } from "../../shared/time.ts";
 import { runBatch } from "../db/database.ts";
 import type { Env } from "../env.ts";
-import { logFault } from "../lib/faults.ts";
-import { lifecycleEntry } from "../objects/ledger/change.ts";
+import type { Reply } from "../objects/crowds/crowd.ts";
+
+/** What D1 can comfortably take, each being a write. */
+export const DEBIT_BATCHES_A_SECOND = 100;
+/** So that a batch's JSON stays well inside D1's 2 MB. */
+const MAX_BATCH = 500;
 
 export interface Debit {
   id: string;
@@ -37,71 +39,86 @@ export function newDebit(fields: Omit<Debit, "id">): Debit {
   return { id: newId("btx"), ...fields };
 }
 
+/**
+ * Takes debits in order. One that a budget could not pay even alone is passed over. In each delegation tree, the first
+ * that fails only because of those before it ends the taking, so that every running balance is exact.
+ */
 const WRITE_ROWS = `
-  WITH paying AS (SELECT id, remaining FROM budgets WHERE grant_id IN (SELECT value FROM json_each(?1)) AND account_id = ?2)
+  WITH asked AS MATERIALIZED (
+    SELECT key AS place, value ->> 'id' AS id, value ->> 'accountId' AS account_id, value ->> 'grantId' AS grant_id,
+      value -> 'handles' AS handles, value ->> 'units' AS amount, value ->> 'description' AS description,
+      value ->> 'metadata' AS metadata, value ->> 'idempotencyKey' AS idempotency_key
+    FROM json_each(?1)),
+  paying AS (
+    SELECT place, amount, b.id AS budget_id, root_id, remaining, min(remaining) OVER (PARTITION BY place) AS least
+    FROM asked a CROSS JOIN json_each(handles) h CROSS JOIN budgets b ON b.grant_id = h.value AND b.account_id = a.account_id
+    WHERE EXISTS (SELECT 1 FROM grants WHERE id = a.grant_id AND revoked_at IS NULL AND expires_at > ?2)
+      AND NOT EXISTS (SELECT 1 FROM budget_transactions WHERE grant_id = a.grant_id AND idempotency_key = a.idempotency_key)),
+  running AS (
+    SELECT place, budget_id, root_id, remaining - sum(amount) OVER (PARTITION BY budget_id ORDER BY place) AS rest
+    FROM paying WHERE least >= amount),
+  judged AS (SELECT *, min(rest) OVER (PARTITION BY root_id ORDER BY place) AS lowest FROM running)
   INSERT INTO budget_transactions
     (id, budget_id, grant_id, amount, remaining, description, metadata, idempotency_key, created_at)
-  SELECT ?3, id, ?4, ?5, remaining - ?5, ?6, ?7, ?8, ?9 FROM paying
-  WHERE (SELECT min(remaining) FROM paying) >= ?5
-    AND EXISTS (SELECT 1 FROM grants WHERE id = ?4 AND revoked_at IS NULL AND expires_at > ?9)
-    AND NOT EXISTS (SELECT 1 FROM budget_transactions WHERE grant_id = ?4 AND idempotency_key = ?8)`;
+  SELECT id, budget_id, grant_id, amount, rest, description, metadata, idempotency_key, ?2
+  FROM judged JOIN asked USING (place) WHERE lowest >= 0 ORDER BY place`;
 
 const MOVE_BALANCES = `
-  UPDATE budgets SET remaining = remaining + ?2, updated_at = ?3
-  WHERE id IN (SELECT budget_id FROM budget_transactions WHERE id = ?1)`;
+  UPDATE budgets SET remaining = remaining + ?2 * moved.total, updated_at = ?3
+  FROM (SELECT budget_id, sum(amount) AS total FROM json_each(?1) ids CROSS JOIN budget_transactions t ON t.id = ids.value
+    GROUP BY budget_id) moved
+  WHERE id = moved.budget_id`;
 
-const READ_POSTINGS = `
+const POSTINGS = `
   SELECT t.id AS transactionId, t.amount, t.remaining, b.initial,
     g.id AS grantId, g.agent_id AS agentId, g.principal_id AS principalId
-  FROM budget_transactions t CROSS JOIN budgets b ON b.id = t.budget_id CROSS JOIN grants g ON g.id = b.grant_id
-  WHERE t.id = coalesce((SELECT id FROM budget_transactions WHERE grant_id = ?2 AND idempotency_key = ?3), ?1)`;
+  FROM budget_transactions t CROSS JOIN budgets b ON b.id = t.budget_id CROSS JOIN grants g ON g.id = b.grant_id`;
+
+/** Finds a row if more than `?1` have been written since `?2`, by whichever isolates. */
+const IS_CROWDED = `
+  SELECT 1 FROM budget_transactions WHERE seq = (SELECT max(seq) FROM budget_transactions) - ?1 AND created_at > ?2`;
+
+async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings: Posting[]; isCrowded: boolean }> {
+  const [ids, now] = [JSON.stringify(debits.map(({ id }) => id)), isoTime()];
+  const asked = debits.map((debit) => ({ ...debit, metadata: JSON.stringify(debit.metadata) }));
+  const [crowd, , , taken] = await runBatch<Posting>(env, [
+    { sql: IS_CROWDED, params: [DEBIT_BATCHES_A_SECOND, isoTime(Date.now() - 1000)] },
+    { sql: WRITE_ROWS, params: [JSON.stringify(asked), now] },
+    { sql: MOVE_BALANCES, params: [ids, -1, now] },
+    { sql: `${POSTINGS} WHERE t.id IN (SELECT value FROM json_each(?))`, params: [ids] },
+  ]);
+  return { postings: taken?.results ?? [], isCrowded: Boolean(crowd?.results.length) };
+}
 
 /**
- * Takes the amount from the grant's budget and from every budget above it, or from none: then there are no postings.
- * A key that was used before takes nothing, and gives the postings of that earlier debit.
+ * Takes each amount from its grant's budget and from every budget above it, or from none: then there are no postings.
+ * One whose key was used before takes nothing. No two of `debits` may share a key.
  */
-export async function applyDebit(env: Env, debit: Debit): Promise<Posting[]> {
-  const { id, accountId, grantId, units, description = null, idempotencyKey: key = null } = debit;
-  const [handles, metadata, now] = [JSON.stringify(debit.handles), JSON.stringify(debit.metadata), isoTime()];
-  const answers = await runBatch<Posting>(env, [
-    { sql: WRITE_ROWS, params: [handles, accountId, id, grantId, units, description, metadata, key, now] },
-    { sql: MOVE_BALANCES, params: [id, -units, now] },
-    { sql: READ_POSTINGS, params: [id, grantId, key] },
-  ]);
-  return answers.at(-1)?.results ?? [];
+export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<Reply<Posting[]>> {
+  const taken = new Map<string, Posting[]>();
+  let isCrowded = false;
+  for (let waiting = debits; waiting.length > 0; ) {
+    const batch = await takeBatch(env, waiting.slice(0, MAX_BATCH));
+    for (const [id, postings] of Map.groupBy(batch.postings, (one) => one.transactionId)) taken.set(id, postings);
+    isCrowded ||= batch.isCrowded;
+    // The first that could be paid always is, so a batch that took nothing has refused them all.
+    waiting = batch.postings.length > 0 ? waiting.filter(({ id }) => !taken.has(id)) : waiting.slice(MAX_BATCH);
+  }
+  return { answers: debits.map(({ id }) => taken.get(id) ?? []), isCrowded };
 }
 
 /** The postings of the debit that first used this one's key, if any did. It takes nothing. */
-export async function earlierDebit(env: Env, { id, grantId, idempotencyKey: key }: Debit): Promise<Posting[]> {
+export async function earlierDebit(env: Env, { grantId, idempotencyKey: key }: Debit): Promise<Posting[]> {
   if (key === undefined) return [];
-  const [answer] = await runBatch<Posting>(env, [{ sql: READ_POSTINGS, params: [id, grantId, key] }]);
+  const sql = `${POSTINGS} WHERE t.grant_id = ? AND t.idempotency_key = ?`;
+  const [answer] = await runBatch<Posting>(env, [{ sql, params: [grantId, key] }]);
   return answer?.results ?? [];
 }
 
 /** Takes back a debit that bought nothing. Harmless if it never committed, or was taken back before. */
-export async function cancelDebit(env: Env, { id, units }: Debit): Promise<void> {
+export async function cancelDebit(env: Env, { id }: Debit): Promise<void> {
   await runBatch(env, [
-    { sql: MOVE_BALANCES, params: [id, units, isoTime()] },
+    { sql: MOVE_BALANCES, params: [JSON.stringify([id]), 1, isoTime()] },
     { sql: "DELETE FROM budget_transactions WHERE id = ?", params: [id] },
   ]);
-}
-
-function eventsOf({ grantId, initial, remaining }: Posting): AccountEvent[] {
-  if (remaining === 0) return [newEvent("budget.exhausted", { grantId, remaining: "0" })];
-  const pct = markReached(initial, remaining);
-  return pct ? [newEvent("budget.threshold", { grantId, pct, remaining: formatUnits(remaining) })] : [];
-}
-
-/** Tells of budgets that are running out. It never throws, since the debit stands whatever happens here. */
-export async function announce(env: Env, accountId: string, postings: readonly Posting[]): Promise<void> {
-  const events = postings.flatMap(eventsOf);
-  if (events.length === 0) return;
-  const entries = postings
-    .filter(({ remaining }) => remaining === 0)
-    .map((posting) => lifecycleEntry("budget.exhausted", posting, { transactionId: posting.transactionId }));
-  try {
-    await env.LEDGER.getByName(accountId).commit(accountId, { events, entries });
-  } catch (error) {
-    logFault("could not announce a budget's balance", error);
-  }
 }

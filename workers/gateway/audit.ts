@@ -8,6 +8,7 @@ import {
   REPEAT_WINDOW_MS,
   recordedPath,
   type Summary,
+  summaryEntry,
   summaryKey,
 } from "../../shared/audit/summary.ts";
 import type { Caller } from "../../shared/caller.ts";
@@ -18,6 +19,7 @@ import { Batcher } from "../lib/batcher.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { callIdempotent } from "../objects/call.ts";
+import { approach } from "../objects/crowds/approach.ts";
 import { countLoss } from "../traffic/losses.ts";
 import type { Exchange } from "./exchange.ts";
 
@@ -94,8 +96,9 @@ export async function auditBeforeForwarding(exchange: Exchange, caller: Caller, 
   const chain = grant ? chainOf(grant) : IDENTITIES_CHAIN;
   const about = grant ?? { issuer: "", grantId: "", agentDid: caller.identity?.id ?? "", principalId: "" };
   const summary = { ...newSummary(about, Date.now()), calls: [callOf(exchange.visit, verdict)] };
+  const note = { entries: [summaryEntry(summary)], relayed: chain === OUTSIDE_CHAIN ? summary : undefined };
   try {
-    await withDeadline(exchange.env.LEDGER.getByName(chain).chainNow(chain, summary), LEDGER_TIMEOUT_MS);
+    await withDeadline(approach("record", chain).together(exchange, note), LEDGER_TIMEOUT_MS);
     return verdict;
   } catch (error) {
     logFault("could not audit a call", error);

@@ -4,13 +4,16 @@ import { unitsOf } from "../../shared/budgets/amounts.ts";
 import type { Caller } from "../../shared/caller.ts";
 import type { Refusal } from "../../shared/refusals.ts";
 import type { Verdict } from "../../shared/verdict.ts";
-import { announce, applyDebit, cancelDebit, newDebit, type Posting } from "../budgets/debit.ts";
+import { announce } from "../budgets/announce.ts";
+import { cancelDebit, newDebit, type Posting } from "../budgets/debit.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
+import { approach } from "../objects/crowds/approach.ts";
 import type { Exchange } from "./exchange.ts";
 
 const DEBIT_TIMEOUT_MS = 5000;
-/** Well inside the 30 s that `waitUntil` lasts. */
+/** These two together are inside the 30 s that `waitUntil` lasts after the answer. */
+const GIVE_UP_MS = 20_000;
 const CANCEL_AGAIN_MS = 10_000;
 
 /** Debits the verdict's cost, or turns it into a refusal. The caller owes `exchange.settle` the last word. */
@@ -34,7 +37,7 @@ export async function charge(exchange: Exchange, caller: Caller, verdict: Verdic
   // A write whose connection was lost may still be in D1's queue, behind the first attempt to take it back.
   const cancelTwice = (): Promise<unknown> => Promise.all([cancel(), scheduler.wait(CANCEL_AGAIN_MS).then(cancel)]);
 
-  const applying = applyDebit(env, debit);
+  const applying = withDeadline(approach("debit", "all").together(exchange, debit), GIVE_UP_MS);
   let postings: Posting[];
   try {
     postings = await withDeadline(applying, DEBIT_TIMEOUT_MS);
@@ -49,6 +52,6 @@ export async function charge(exchange: Exchange, caller: Caller, verdict: Verdic
     return refuse({ code: "INSUFFICIENT_BUDGET", message });
   }
   exchange.settle = ({ action }) =>
-    waitUntil(action === "refuse" ? cancel() : announce(env, debit.accountId, postings));
+    waitUntil(action === "refuse" ? cancel() : announce(exchange, debit.accountId, postings));
   return verdict;
 }

@@ -1,8 +1,14 @@
 import { withDeadline } from "../lib/deadline.ts";
+import { rootMessage } from "../lib/faults.ts";
 
 /** What the platform says about a call that failed. */
-export function hasFlag(error: unknown, flag: "retryable" | "overloaded"): boolean {
+function hasFlag(error: unknown, flag: "retryable" | "overloaded"): boolean {
   return error instanceof Error && Reflect.get(error, flag) === true;
+}
+
+/** An object says so by a flag, and D1 only in words. */
+export function isOverloaded(error: unknown): boolean {
+  return hasFlag(error, "overloaded") || rootMessage(error).includes("is overloaded");
 }
 
 /**
@@ -14,7 +20,7 @@ export async function callIdempotent<T>(call: () => Promise<T>, timeoutMs: numbe
   try {
     return await withDeadline(attempt(), timeoutMs);
   } catch (error) {
-    if (!hasFlag(error, "retryable") || hasFlag(error, "overloaded")) throw error;
+    if (!hasFlag(error, "retryable") || isOverloaded(error)) throw error;
     return await withDeadline(attempt(), timeoutMs);
   }
 }

@@ -5,7 +5,7 @@ import type { Env, Io } from "../env.ts";
 import { callIdempotent } from "./call.ts";
 import { shardOf } from "./shards.ts";
 import { type Admission, TURNSTILE_TIMEOUT_MS } from "./turnstile/admission.ts";
-import { apply } from "./turnstile/approach.ts";
+import { apply } from "./turnstile/apply.ts";
 import type { Once } from "./turnstile/spent.ts";
 import type { Rate, Taken, Turnstile, Use } from "./turnstile/turnstile.ts";
 

@@ -1,10 +1,28 @@
 import { DurableObject } from "cloudflare:workers";
 import type { Env } from "../env.ts";
+import { Crowd, type Reply } from "./crowds/crowd.ts";
 
 /** Covers the drift between this object's clock and an isolate's over one lease. */
 const CLOCK_MARGIN_MS = 25;
 /** Rows outlast their tokens by this much, for verifiers whose clocks are behind. */
 const KEEP_AFTER_EXPIRY_MS = 86_400_000;
+
+export interface Check {
+  handles: readonly string[];
+  leaseMs: number;
+}
+
+export interface Checked {
+  /** Whether any of the handles is. */
+  revoked: boolean;
+  /** Whoever asked may rely on this being current for the lease. */
+  version: number;
+}
+
+function revokedIn(sql: SqlStorage, handles: readonly string[]): string[] {
+  const query = "SELECT handle FROM revoked WHERE handle IN (SELECT value FROM json_each(?))";
+  return Array.from(sql.exec<{ handle: string }>(query, JSON.stringify(handles)), ({ handle }) => handle);
+}
 
 /**
  * Guarantees that once `revoke` has answered, no isolate still believes the handle to be active.
@@ -14,6 +32,7 @@ const KEEP_AFTER_EXPIRY_MS = 86_400_000;
  * which is before this object counts it from, so the isolate's copy always ends first.
  */
 export class Revocations extends DurableObject<Env> {
+  readonly #crowd = new Crowd();
   #version: number;
   #longestLeaseMs: number;
   #leasedUntil: number;
@@ -29,24 +48,27 @@ export class Revocations extends DurableObject<Env> {
     this.#leasedUntil = Date.now() + this.#longestLeaseMs;
   }
 
-  /** Whether any of `handles` is revoked. The caller may rely on `version` being current for `leaseMs`. */
-  check(handles: readonly string[], leaseMs: number): { revoked: boolean; version: number } {
+  checkAll(checks: readonly Check[]): Reply<Checked> {
     const { sql, kv } = this.ctx.storage;
+    const leaseMs = checks.reduce((longest, check) => Math.max(longest, check.leaseMs), 0);
     if (leaseMs > this.#longestLeaseMs) {
       kv.put("longestLeaseMs", leaseMs);
       this.#longestLeaseMs = leaseMs;
     }
     if (leaseMs > 0) this.#leasedUntil = Math.max(this.#leasedUntil, Date.now() + leaseMs);
-    const query = "SELECT 1 FROM revoked WHERE handle IN (SELECT value FROM json_each(?)) LIMIT 1";
-    return { revoked: sql.exec(query, JSON.stringify(handles)).toArray().length > 0, version: this.#version };
+    const revoked = new Set(
+      revokedIn(
+        sql,
+        checks.flatMap(({ handles }) => handles),
+      ),
+    );
+    const version = this.#version;
+    const answers = checks.map(({ handles }) => ({ revoked: handles.some((handle) => revoked.has(handle)), version }));
+    return { answers, isCrowded: this.#crowd.count() };
   }
 
   revokedAmong(handles: readonly string[]): string[] {
-    const query = "SELECT handle FROM revoked WHERE handle IN (SELECT value FROM json_each(?))";
-    return Array.from(
-      this.ctx.storage.sql.exec<{ handle: string }>(query, JSON.stringify(handles)),
-      (row) => row.handle,
-    );
+    return revokedIn(this.ctx.storage.sql, handles);
   }
 
   /** `expiresAt` is when the last token that carries one of them expires, or null if that is not known. */

@@ -3,7 +3,8 @@ import { z } from "zod";
 import { AMOUNT_RULE, formatUnits, isAmount, unitsOf } from "../../../shared/budgets/amounts.ts";
 import { newId } from "../../../shared/ids.ts";
 import { isoTime } from "../../../shared/time.ts";
-import { announce, applyDebit, earlierDebit, newDebit } from "../../budgets/debit.ts";
+import { announce } from "../../budgets/announce.ts";
+import { applyDebits, earlierDebit, newDebit } from "../../budgets/debit.ts";
 import { type BudgetRow, budgets, budgetTransactions } from "../../db/schema/budgets.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
 import type { Env } from "../../env.ts";
@@ -134,7 +135,8 @@ const debit = endpoint({
     INSUFFICIENT_BUDGET: "There is no budget, or one holds less than the amount.",
     CONFLICT: "The idempotency key was used for another amount.",
   },
-  async handle({ env, db, request, holder: account, body }) {
+  async handle(call) {
+    const { env, db, request, holder: account, body } = call;
     const key = idempotencyKey.safeParse(body.idempotencyKey ?? request.headers.get("idempotency-key") ?? undefined);
     if (!key.success) throw new ApiError("BAD_REQUEST", "Idempotency-Key must have 1 to 255 characters.");
     const grant = await findGrant(db, account.id, body.grantId);
@@ -149,14 +151,15 @@ const debit = endpoint({
       idempotencyKey: key.data,
     });
     const ended = await hasEnded(env, grant);
-    const postings = await (ended ? earlierDebit : applyDebit)(env, asked);
+    const [taken = []] = ended ? [] : (await applyDebits(env, [asked])).answers;
+    const postings = taken.length > 0 ? taken : await earlierDebit(env, asked);
     const [posted] = postings;
     if (!posted) {
       if (ended || isInactive(await findGrant(db, account.id, grantId))) throw inactive();
       throw new ApiError("INSUFFICIENT_BUDGET", "The grant has no budget, or less than amount left.");
     }
     if (posted.amount !== asked.units) throw new ApiError("CONFLICT", "idempotencyKey was used for another amount.");
-    if (posted.transactionId === asked.id) await announce(env, account.id, postings);
+    await announce(call, account.id, taken);
     return { remaining: spendable(postings), transactionId: posted.transactionId, grantId };
   },
 });

@@ -28,11 +28,16 @@ function watchOf(exchange: Exchange, caller: Caller, release: (() => void) | und
   };
 }
 
+/** The invocation may end the moment that its response does, so the watch must have stopped by then. */
+function closeAfter(stopped: Promise<unknown>, sink: { close(): Promise<void> }): void {
+  stopped.then(() => sink.close()).catch(() => undefined);
+}
+
 function watchedBody(watch: Watch, body: ReadableStream, headers: Headers): ReadableStream {
   const { readable, writable } = bytePipe(headers);
   const cutOff = new AbortController();
   const stop = watch(() => cutOff.abort());
-  body.pipeTo(writable, { signal: cutOff.signal }).then(stop, stop);
+  closeAfter(body.pipeTo(writable, { signal: cutOff.signal, preventClose: true }).finally(stop), writable);
   return readable;
 }
 
@@ -43,9 +48,8 @@ function pumpedBody(watch: Watch, body: ReadableStream): ReadableStream {
   const cutOff = (): Promise<unknown> => Promise.allSettled([writer.abort(), reader.cancel()]);
   const pump = async (): Promise<void> => {
     for (let next = await reader.read(); !next.done; next = await reader.read()) await writer.write(next.value);
-    await writer.close();
   };
-  pump().catch(cutOff).finally(watch(cutOff));
+  closeAfter(pump().catch(cutOff).finally(watch(cutOff)), writer);
   return readable;
 }
 

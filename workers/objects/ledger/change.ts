@@ -1,4 +1,5 @@
 import type { Entry, NewEntry } from "../../../shared/audit/chain.ts";
+import type { Summary } from "../../../shared/audit/summary.ts";
 import { canonicalJson, type JsonObject } from "../../../shared/canonical-json.ts";
 import type { AccountEvent } from "../../../shared/events.ts";
 import { agentDidOf } from "../../../shared/grants/claims.ts";
@@ -21,6 +22,12 @@ export interface Change {
   events?: AccountEvent[];
   /** Set if the writes add or remove a webhook, or make a delivery pending. */
   touchesWebhooks?: boolean;
+}
+
+/** What one gateway call adds to a chain. It has no writes or conditions, so any number can commit as one change. */
+export interface Note extends Pick<Change, "entries" | "events"> {
+  /** For the outside server, whose token the call was made with. */
+  relayed?: Summary;
 }
 
 export type Committed = { ok: true; entries: Entry[] } | { ok: false; failed: string };

@@ -1,11 +1,12 @@
 import { DurableObject } from "cloudflare:workers";
-import { type Summary, summaryEntry } from "../../../shared/audit/summary.ts";
+import type { Summary } from "../../../shared/audit/summary.ts";
 import type { Detection } from "../../anomalies/detect.ts";
 import type { Env } from "../../env.ts";
 import { logFault } from "../../lib/faults.ts";
 import { ringBy } from "../alarm.ts";
+import { Crowd, type Reply } from "../crowds/crowd.ts";
 import type { Book } from "./book.ts";
-import type { Change, Committed } from "./change.ts";
+import type { Change, Committed, Note } from "./change.ts";
 import { type Attestation, attest, checkpointIfDue, checkpointSoon } from "./checkpoints.ts";
 import { countIfDue, countSoon } from "./counting.ts";
 import { finishOffboardings, type Offboarding, offboard } from "./offboarding.ts";
@@ -33,6 +34,7 @@ const JOBS: Record<string, (book: Book) => Promise<void>> = {
  * The data lives in D1. This object stores only the chain's head and work that is not yet finished.
  */
 export class Ledger extends DurableObject<Env> {
+  readonly #crowd = new Crowd();
   #book?: Book;
   #detecting: Promise<unknown> = Promise.resolve();
 
@@ -53,11 +55,19 @@ export class Ledger extends DurableObject<Env> {
     return acceptTally(this.#open(chain), batchId, summaries);
   }
 
-  /** Chains one summary before it answers. */
-  async chainNow(chain: string, summary: Summary): Promise<void> {
+  /** Commits the notes before it answers. */
+  async recordAll(chain: string, notes: readonly Note[]): Promise<Reply<null>> {
+    const isCrowded = this.#crowd.count();
     const book = this.#open(chain);
-    await book.commit({ entries: [summaryEntry(summary)] });
-    await queueForRelay(book, [summary]);
+    await book.commit({
+      entries: notes.flatMap(({ entries = [] }) => entries),
+      events: notes.flatMap(({ events = [] }) => events),
+    });
+    await queueForRelay(
+      book,
+      notes.flatMap(({ relayed }) => relayed ?? []),
+    );
+    return { answers: notes.map(() => null), isCrowded };
   }
 
   /** Has events kept and announced, because a stream is open. */

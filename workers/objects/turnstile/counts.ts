@@ -1,5 +1,6 @@
 import { LIMIT_NAMES, type LimitName, type RuleLimits, type Usage } from "../../../shared/limits.ts";
 import { DAY_MS } from "../../../shared/time.ts";
+import type { Slots } from "./slots.ts";
 import { countIn, readWindow, type Window } from "./windows.ts";
 
 const MINUTE_MS = 60_000;
@@ -21,10 +22,10 @@ export type Counted =
 /** Counts one batch of requests. Each window is read once and written once, however many of them it counts. */
 export class Counts {
   readonly #sql: SqlStorage;
-  readonly #slots: ReadonlyMap<string, number>;
+  readonly #slots: Slots;
   readonly #counters = new Map<string, Counter>();
 
-  constructor(sql: SqlStorage, slots: ReadonlyMap<string, number>) {
+  constructor(sql: SqlStorage, slots: Slots) {
     this.#sql = sql;
     this.#slots = slots;
   }
@@ -68,7 +69,7 @@ export class Counts {
 
   #read(key: string, name: LimitName): Window {
     const now = Date.now();
-    if (name === "concurrency") return { used: this.#slots.get(key) ?? 0, resetAt: now + SLOT_RETRY_MS };
+    if (name === "concurrency") return { used: this.#slots.taken(key), resetAt: now + SLOT_RETRY_MS };
     return readWindow(this.#sql, key, name === "rpm" ? now + MINUTE_MS : now - (now % DAY_MS) + DAY_MS);
   }
 }

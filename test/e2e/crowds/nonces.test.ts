@@ -1,80 +1,48 @@
 // Objects that have too much to do or to store: gatherers in front of a crowded shard, and the bounds on storage.
 import { randomUUID } from "node:crypto";
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { signRequest } from "../../client/signing.ts";
-import { sha256Hex } from "../../shared/hash.ts";
-import { shardOf } from "../../workers/objects/shards.ts";
-import { bodyOf } from "../support/api.ts";
-import { startGatehouse } from "../support/gatehouse.ts";
-import { send } from "../support/http.ts";
-import { expectRefusal, ROUTES, SOON, times } from "../support/protected.ts";
-import { echo, startServer } from "../support/servers.ts";
-import { newDidKey, signedHeaders } from "../support/signers.ts";
+import { signRequest } from "../../../client/signing.ts";
+import { sha256Hex } from "../../../shared/hash.ts";
+import { shardOf } from "../../../workers/objects/shards.ts";
+import { bodyOf } from "../../support/api.ts";
+import { probeCrowds, tally, withCrowds } from "../../support/crowds.ts";
+import { startGatehouse } from "../../support/gatehouse.ts";
+import { send } from "../../support/http.ts";
+import { expectRefusal, ROUTES, SOON, times } from "../../support/protected.ts";
+import { startServer } from "../../support/servers.ts";
+import { newDidKey, signedHeaders } from "../../support/signers.ts";
 
-// Locally all of a Worker's objects share one isolate, so one object's `probe` reaches the rest.
-const PROBE = `
-{
-  const object = Turnstile.prototype;
-  const { admitAll, gather } = object;
-  let [seen, faults] = [{ owner: 0, gatherers: [] }, {}];
-  object.probe = (next) => {
-    const before = JSON.stringify(seen);
-    [seen, faults] = [{ owner: 0, gatherers: [] }, next];
-    ROOMY_BYTES = next.roomyBytes ?? 2e9;
-    return before;
-  };
-  object.rowsWrittenFor = function (all) {
+const STORE_PROBE = `
+  Turnstile.prototype.rowsWrittenFor = function (all) {
     const [{ sql }, cursors] = [this.ctx.storage, []];
     spendAll({ exec: (...args) => cursors[cursors.push(sql.exec(...args)) - 1] }, all);
     return cursors.reduce((sum, { rowsWritten }) => sum + rowsWritten, 0);
   };
-  object.restart = function () { this.ctx.abort(); };
-  object.query = function (query) { return JSON.stringify(this.ctx.storage.sql.exec(query).toArray()); };
-  object.admitAll = function (calls) {
-    seen.owner++;
-    if (faults.owner) throw Object.assign(new Error("the owner is down"), { [faults.owner]: true });
-    return admitAll.call(this, calls).map((reply) => ({ ...reply, isCrowded: faults.isCrowded ?? reply.isCrowded }));
-  };
-  object.gather = async function (...args) {
-    seen.gatherers.push(this.ctx.id.name);
-    const { gatherer } = faults;
-    if (gatherer === "dies before") this.ctx.abort();
-    const reply = await gather.apply(this, args);
-    if (gatherer === "dies after") this.ctx.abort();
-    if (gatherer === "is late") await scheduler.wait(3500);
-    return reply;
-  };
-}`;
+  Turnstile.prototype.restart = function () { this.ctx.abort(); };
+  Turnstile.prototype.query = function (query) { return JSON.stringify(this.ctx.storage.sql.exec(query).toArray()); };
+  Turnstile.prototype.setRoom = (bytes) => { ROOMY_BYTES = bytes; };
+  LONG_LIVES_A_MINUTE = 3;`;
 
-const held = [];
 let origin;
 let gatehouse;
 let objects;
 
 beforeAll(async () => {
-  origin = await startServer((seen, response) =>
-    seen.url.endsWith("/hold") ? held.push(response) : echo(seen, response),
-  );
+  origin = await startServer();
   const routes = [
     { path: "/rate/**", require: "signature", limits: { rpm: 25, dailyQuota: 1000 } },
-    { path: "/slots/**", require: "signature", limits: { concurrency: 3 } },
     { path: "/search/**", public: true, limits: { rpm: 1 } },
     { path: "/**", require: "signature" },
   ];
-  // So that a slow machine does not outlast the word of a crowd.
-  const script = (bundle) => `${bundle}${PROBE}\nDETOUR_MS = 600000; LONG_LIVES_A_MINUTE = 3;`;
+  const script = (bundle) => withCrowds(bundle) + STORE_PROBE;
   gatehouse = await startGatehouse({ upstream: origin.url, routes }, { instances: 3, script });
   objects = await gatehouse.miniflare.getDurableObjectNamespace("TURNSTILE");
 });
-afterEach(async () => {
-  for (const response of held.splice(0)) response.end();
-  await probe();
-});
+afterEach(() => probe());
 afterAll(() => Promise.all([gatehouse.stop(), origin.stop()]));
 
 const objectNamed = (name) => objects.get(objects.idFromName(name));
-/** Sets the faults, and returns the calls made since the last probe. */
-const probe = async (faults = {}) => JSON.parse(await objectNamed("probe").probe(faults));
+const probe = (faults) => probeCrowds(gatehouse, faults);
 const query = async (shard, text) => JSON.parse(await objectNamed(shard).query(text));
 
 /** A request that can be sent to any instance, any number of times. */
@@ -83,10 +51,6 @@ async function signed(signer, path) {
   return (instance = 0) => send(gatehouse.urls[instance % 3], path, { headers });
 }
 const call = async (signer, path, instance) => (await signed(signer, path))(instance);
-const tally = (answers) =>
-  Object.fromEntries(
-    Object.entries(Object.groupBy(answers, ({ status }) => status)).map(([key, all]) => [key, all.length]),
-  );
 
 const usedShards = new Set();
 /** A signer in a shard of its own, which no isolate has heard anything of. */
@@ -109,12 +73,6 @@ async function crowdedSigner() {
 test("quiet traffic makes one call, straight to the owner", async () => {
   expect((await call(await quietSigner(), "/rate/a")).status).toBe(200);
   expect(await probe()).toEqual({ owner: 1, gatherers: [] });
-});
-
-test("an owner is crowded past 400 calls in a second, those that a gatherer brings included, and not for ever", async () => {
-  const isCrowded = async (name, calls) => (await objectNamed(name).admitAll(Array(calls).fill([])))[0].isCrowded;
-  expect([await isCrowded("calm", 400), await isCrowded("busy", 401)]).toEqual([false, true]);
-  await expect.poll(() => isCrowded("busy", 1), SOON).toBe(false);
 });
 
 test("an isolate that finds the owner overloaded refuses, and goes to a gatherer next", async () => {
@@ -142,21 +100,6 @@ test("an isolate that has been refused by a window asks no more, and still spend
   await expectRefusal(origin, refused, 429, "RATE_LIMIT_EXCEEDED");
   expect((await expectRefusal(origin, refused, 401, "SIGNATURE_INVALID")).json.reason).toBe("replayed");
   expect((await call(signer, "/a")).status).toBe(200);
-});
-
-test("a request that needs a slot goes to the owner even in a crowd", async () => {
-  const signer = await crowdedSigner();
-  let refused = 0;
-  const answers = times(12, async (at) => {
-    const answer = await call(signer, "/slots/hold", at);
-    if (answer.status === 429) refused++;
-    return answer;
-  });
-  await expect.poll(() => [held.length, refused], SOON).toEqual([3, 9]);
-  expect(await probe()).toEqual({ owner: 12, gatherers: [] });
-  for (const response of held.splice(0)) response.end();
-  expect(tally(await answers)).toEqual({ 200: 3, 429: 9 });
-  await expect.poll(async () => (await call(signer, "/slots/a")).status, SOON).toBe(200);
 });
 
 describe("through gatherers", () => {
@@ -208,10 +151,8 @@ describe("through gatherers", () => {
 
 describe("the store of nonces", () => {
   const spend = async (name, nonces) => {
-    const [{ admissions }] = await objectNamed(name).admitAll([
-      nonces.map((nonce) => ({ subject: "s", limits: [], nonce })),
-    ]);
-    return Array.from(admissions, ({ outcome }) => outcome === "admitted");
+    const { answers } = await objectNamed(name).admitAll(nonces.map((nonce) => ({ subject: "s", limits: [], nonce })));
+    return Array.from(answers, ({ outcome }) => outcome === "admitted");
   };
   const nonces = (count, lifeMs) =>
     Array.from({ length: count }, () => ({ hash: sha256Hex(randomUUID()), expiresAt: Date.now() + lifeMs }));
@@ -248,7 +189,7 @@ describe("the store of nonces", () => {
     const statuses = async (count, by, seconds) =>
       tally(await times(count, async () => (await lasting(by, seconds))()));
     expect(await statuses(5, signer, 3600)).toEqual({ 200: 5 });
-    await probe({ roomyBytes: 0 });
+    await objectNamed("probe").setRoom(0);
     const replayed = await lasting(signer, 3600);
     expect(tally(await times(5, replayed))).toEqual({ 200: 1, 401: 4 });
     expect(await statuses(2, signer, 3600)).toEqual({ 200: 2 });
@@ -257,7 +198,7 @@ describe("the store of nonces", () => {
     expect((await expectRefusal(origin, extra, 401, "SIGNATURE_UNVERIFIED")).json.reason).toBe("too_many_identities");
     expect([await statuses(5, signer, 600), await statuses(1, other, 3600)]).toEqual([{ 200: 5 }, { 200: 1 }]);
     // It was not stored.
-    await probe();
+    await objectNamed("probe").setRoom(2e9);
     expect((await extra()).status).toBe(200);
   });
 });

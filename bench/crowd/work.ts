@@ -1,0 +1,111 @@
+// What each request of a crowd asks of its one owner: as the gateway asks it, and in a batch as a gatherer does.
+import { newSummary, summaryEntry } from "../../shared/audit/summary.ts";
+import type { RuleLimits } from "../../shared/limits.ts";
+import { newDebit } from "../../workers/budgets/debit.ts";
+import type { Env, Io } from "../../workers/env.ts";
+import { approach } from "../../workers/objects/crowds/approach.ts";
+import { type Answer, OWNERS, type OwnerKind, type Question } from "../../workers/objects/crowds/owners.ts";
+import { admit } from "../../workers/objects/limiter.ts";
+import { shardOf } from "../../workers/objects/shards.ts";
+import { type Admission, type Applicant, giveBack } from "../../workers/objects/turnstile/admission.ts";
+
+const SIGNER = "did:key:z6MkhaXgBZDvotDkL5257faiztiGiC2QtKLGpbnnEGta2doK";
+const ACCOUNT = "dev_01KCZ0A7W3V5X9Y2B4D6F8H0JK";
+const GRANTS = 1000;
+/** Expired as they arrive, so that the sweep removes one for each that is added, as it does in steady traffic. */
+const EXPIRED_MS = -60_000;
+const RATES = { rule: "routes[0]", rpm: 1e9, dailyQuota: 1e9 };
+
+export interface Work {
+  request(io: Io): Promise<void>;
+  batch(env: Env, requests: number): Promise<void>;
+}
+
+function work<Kind extends OwnerKind>(
+  kind: Kind,
+  owner: string,
+  question: () => Question<Kind>,
+  succeeded: (answer: Answer<Kind>) => boolean,
+): Work {
+  const expectSuccess = (answer: Answer<Kind>): void => {
+    if (!succeeded(answer)) throw new Error(`${kind} answered ${JSON.stringify(answer)}`);
+  };
+  return {
+    request: (io) => approach(kind, owner).together(io, question()).then(expectSuccess),
+    async batch(env, requests) {
+      const { answers } = await OWNERS[kind].run(env, owner, Array.from({ length: requests }, question));
+      answers.forEach(expectSuccess);
+    },
+  };
+}
+
+function applicant(limits: RuleLimits[], lifeMs: number): Applicant {
+  const hash = (crypto.randomUUID() + crypto.randomUUID()).replaceAll("-", "");
+  return { subject: SIGNER, limits, nonce: { hash, expiresAt: Date.now() + lifeMs } };
+}
+
+const isAdmitted = ({ outcome }: Admission): boolean => outcome === "admitted";
+
+export function signed(lifeMs: number): Work {
+  return work("admit", shardOf(SIGNER), () => applicant([RATES], lifeMs), isAdmitted);
+}
+
+const enrolled = (): Applicant => applicant([{ ...RATES, concurrency: 1e6 }], EXPIRED_MS);
+
+const slots: Work = {
+  async request(io) {
+    const { subject, limits, nonce } = enrolled();
+    const admission = await admit(io, subject, limits, nonce);
+    if (admission.outcome !== "admitted" || !admission.slot) throw new Error("a request got no slot");
+    giveBack(admission.slot);
+  },
+  async batch(env, requests) {
+    const loans = Array.from({ length: requests }, () => crypto.randomUUID());
+    const asked = loans.map((loan) => ({ ...enrolled(), loan }));
+    const returned = lastLoans.map((loan) => ({ loan, is: "returned" }) as const);
+    lastLoans = loans;
+    const { answers } = await OWNERS.admit.run(env, shardOf(SIGNER), [...returned, ...asked]);
+    if (!answers.every(isAdmitted)) throw new Error("a request got no slot");
+  },
+};
+let lastLoans: string[] = [];
+
+const grantNumbered = (number: number): string => `grnt_${String(number).padStart(26, "0")}`;
+const anyGrant = (): string => grantNumbered(1 + Math.floor(Math.random() * GRANTS));
+
+function strictCall(): Question<"record"> {
+  const about = { issuer: "https://example.com/_gatehouse", grantId: grantNumbered(0), agentDid: SIGNER };
+  const calls = [{ method: "GET", path: "/api/calendar/events", outcome: "allow", count: 1 }];
+  return { entries: [summaryEntry({ ...newSummary({ ...about, principalId: "user_1" }, Date.now()), calls })] };
+}
+
+function debit(): Question<"debit"> {
+  const grantId = anyGrant();
+  const call = { description: "GET /api/search", metadata: { rule: "routes[0]" } };
+  return newDebit({ accountId: ACCOUNT, grantId, handles: [grantId], units: 1, ...call });
+}
+
+export const WORK = {
+  signed: signed(EXPIRED_MS),
+  slots,
+  unchecked: work(
+    "check",
+    "0",
+    () => ({ handles: [crypto.randomUUID(), anyGrant(), grantNumbered(0), SIGNER], leaseMs: 1000 }),
+    ({ revoked }) => !revoked,
+  ),
+  strict: work("record", ACCOUNT, strictCall, (answer) => answer === null),
+  cost: work("debit", "all", debit, (postings) => postings.length === 1),
+} satisfies Record<string, Work>;
+
+export async function seedBudgets({ DB }: Env): Promise<void> {
+  const ids = JSON.stringify(Array.from({ length: GRANTS }, (_, at) => grantNumbered(at + 1)));
+  await DB.batch(
+    [
+      `INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
+        SELECT value, ?2, 'ag', 'user_1', '[]', 0, 0, value, '[]', '', '9999' FROM json_each(?1)`,
+      `INSERT INTO budgets (id, account_id, grant_id, root_id, initial, remaining, currency, created_at, updated_at)
+        SELECT 'bdg_' || value, ?2, value, value, 1e12, 1e12, 'USD', '', '' FROM json_each(?1)`,
+    ].map((sql) => DB.prepare(sql).bind(ids, ACCOUNT)),
+  );
+}

@@ -1,0 +1,125 @@
+// Slots that are lent, because their owner is too crowded for each request to have a connection of its own.
+import { request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
+import { probeCrowds, tally, withCrowds } from "../../support/crowds.ts";
+import { startGatehouse } from "../../support/gatehouse.ts";
+import { send } from "../../support/http.ts";
+import { expectRefusal, SOON, times } from "../../support/protected.ts";
+import { echo, startServer } from "../../support/servers.ts";
+import { newDidKey, signedHeaders } from "../../support/signers.ts";
+
+const [LOAN_MS, DETOUR_MS] = [4000, 4000];
+const held = [];
+let origin;
+let gatehouse;
+let signer;
+
+beforeAll(async () => {
+  origin = await startServer((seen, response) => {
+    if (!/\/(?:stream|silent)$/.test(seen.url)) return echo(seen, response);
+    held.push(response);
+    return seen.url.endsWith("/stream") && response.write("open");
+  });
+  const routes = [
+    { path: "/one/**", require: "signature", limits: { concurrency: 1, rpm: 1000 } },
+    { path: "/three/**", require: "signature", limits: { concurrency: 3 } },
+    { path: "/**", require: "signature" },
+  ];
+  const script = (bundle) => `${withCrowds(bundle, "admit", DETOUR_MS)} LOAN_MS = ${LOAN_MS}; RENEW_MS = 500;`;
+  gatehouse = await startGatehouse({ upstream: origin.url, routes }, { instances: 3, script });
+});
+beforeEach(async () => {
+  signer = await newDidKey();
+  await probe({ isCrowded: true });
+  for (const instance of [0, 1, 2]) await call("/a", instance);
+  await probe({ isCrowded: true });
+});
+afterEach(() => {
+  for (const response of held.splice(0)) response.end();
+});
+afterAll(() => Promise.all([gatehouse.stop(), origin.stop()]));
+
+const probe = (faults) => probeCrowds(gatehouse, faults);
+const call = async (path, instance = 0) =>
+  send(gatehouse.urls[instance % 3], path, { headers: await signedHeaders(gatehouse.url, path, signer) });
+const isTaken = async () =>
+  expect((await expectRefusal(origin, () => call("/one/a", 1), 429, "RATE_LIMIT_EXCEEDED")).json.reason).toBe(
+    "concurrency",
+  );
+const isFreed = (timeout = SOON.timeout) =>
+  expect.poll(async () => (await call("/one/a", 1)).status, { timeout, interval: 100 }).toBe(200);
+
+async function holding(path) {
+  const headers = await signedHeaders(gatehouse.url, path, signer);
+  const client = request(gatehouse.url + path, { headers, agent: false });
+  client.on("error", () => undefined).on("response", (response) => response.on("error", () => undefined).resume());
+  client.end();
+  await expect.poll(() => held.length, SOON).toBe(1);
+  return client;
+}
+
+test("a crowd gets exactly as many slots as there are, through gatherers", async () => {
+  let refused = 0;
+  const answers = times(30, async (at) => {
+    const answer = await call("/three/silent", at);
+    if (answer.status === 429) refused++;
+    return answer;
+  });
+  await expect.poll(() => [held.length, refused], SOON).toEqual([3, 27]);
+  const { owner, gatherers } = await probe({ isCrowded: true });
+  expect(owner).toBeLessThanOrEqual(gatherers.length);
+  for (const response of held.splice(0)) response.end();
+  expect(tally(await answers)).toEqual({ 200: 3, 429: 27 });
+});
+
+test("a caller that sends one request after another is never refused, and each counts once", async () => {
+  const answers = [];
+  for (let at = 0; at < 30; at++) answers.push(await call("/one/a", at));
+  expect(tally(answers)).toEqual({ 200: 30 });
+  expect(answers.at(-1).headers["x-ratelimit-remaining"]).toBe("970");
+});
+
+test("a request that waits for a slot is still refused if its signature is replayed", async () => {
+  const headers = await signedHeaders(gatehouse.url, "/one/a", signer);
+  await holding("/one/stream");
+  await expectRefusal(origin, () => gatehouse.send("/one/a", { headers }), 429, "RATE_LIMIT_EXCEEDED");
+  held[0].end();
+  await isFreed();
+  await expectRefusal(origin, () => gatehouse.send("/one/a", { headers }), 401, "SIGNATURE_INVALID");
+});
+
+test("a response that outlasts its loan keeps the slot, and frees it as it ends", async () => {
+  await holding("/one/stream");
+  await sleep(LOAN_MS + 1000);
+  await isTaken();
+  held[0].end();
+  await isFreed(LOAN_MS / 2);
+});
+
+test("once the crowd has gone, a loan becomes a connection and needs no more calls", async () => {
+  await holding("/one/stream");
+  await probe({ isCrowded: false });
+  await sleep(DETOUR_MS + 1500);
+  await probe({ isCrowded: false });
+  await sleep(LOAN_MS + 500);
+  expect(await probe({ isCrowded: false })).toEqual({ owner: 0, gatherers: [] });
+  await isTaken();
+  held[0].end();
+  await isFreed(LOAN_MS / 2);
+});
+
+test.each(["/one/stream", "/one/silent"])("a slot comes back when the client leaves %s", async (path) => {
+  const client = await holding(path);
+  await isTaken();
+  client.socket.resetAndDestroy();
+  await isFreed();
+});
+
+test("a slot that was lent to nobody lapses", async () => {
+  await probe({ isCrowded: true, gatherer: "dies after" });
+  await expectRefusal(origin, () => call("/one/a"), 503, "SERVICE_UNAVAILABLE");
+  await probe({ isCrowded: true });
+  await isTaken();
+  await isFreed();
+});

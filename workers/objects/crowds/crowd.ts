@@ -1,0 +1,31 @@
+/** An object takes about a thousand calls a second. This leaves room for its other work. */
+export const OBJECT_CALLS_A_SECOND = 400;
+/** For each owner. */
+export const GATHERERS = 16;
+
+/** The answers to one call's questions, in order. */
+export interface Reply<Answer> {
+  answers: Answer[];
+  /** Whether more calls are coming than the owner should take. */
+  isCrowded: boolean;
+}
+
+/** Tells when calls come faster than `limit` a second. */
+export class Crowd {
+  readonly #limit: number;
+  #second = { calls: 0, until: 0, wasCrowded: false };
+
+  constructor(limit = OBJECT_CALLS_A_SECOND) {
+    this.#limit = limit;
+  }
+
+  /** Counts one call, and says whether this second or the last has had too many. */
+  count(): boolean {
+    const now = Date.now();
+    const last = this.#second;
+    if (now >= last.until) {
+      this.#second = { calls: 0, until: now + 1000, wasCrowded: last.calls > this.#limit && now < last.until + 1000 };
+    }
+    return ++this.#second.calls > this.#limit || this.#second.wasCrowded;
+  }
+}

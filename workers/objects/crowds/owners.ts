@@ -1,0 +1,41 @@
+// Each kind of owner that a request may have to wait for, and how it is asked a batch of questions.
+import { applyDebits, DEBIT_BATCHES_A_SECOND, type Debit, type Posting } from "../../budgets/debit.ts";
+import type { Env } from "../../env.ts";
+import type { Note } from "../ledger/change.ts";
+import type { Check, Checked } from "../revocations.ts";
+import type { Admission, Applicant, LoanNews } from "../turnstile/admission.ts";
+import { OBJECT_CALLS_A_SECOND, type Reply } from "./crowd.ts";
+
+interface Exchanges {
+  admit: [Applicant | LoanNews, Admission];
+  check: [Check, Checked];
+  record: [Note, null];
+  debit: [Debit, Posting[]];
+}
+
+export type OwnerKind = keyof Exchanges;
+export type Question<Kind extends OwnerKind> = Exchanges[Kind][0];
+export type Answer<Kind extends OwnerKind> = Exchanges[Kind][1];
+
+interface Owner<Kind extends OwnerKind> {
+  /** What the owner can comfortably take. Its gatherers keep to that, between them. */
+  callsASecond: number;
+  run(env: Env, owner: string, questions: Question<Kind>[]): Promise<Reply<Answer<Kind>>>;
+}
+
+export const OWNERS: { [Kind in OwnerKind]: Owner<Kind> } = {
+  admit: {
+    callsASecond: OBJECT_CALLS_A_SECOND,
+    run: async ({ TURNSTILE }, shard, asked) => await TURNSTILE.getByName(shard).admitAll(asked),
+  },
+  check: {
+    callsASecond: OBJECT_CALLS_A_SECOND,
+    run: async ({ REVOCATIONS }, shard, checks) => await REVOCATIONS.getByName(shard).checkAll(checks),
+  },
+  record: {
+    callsASecond: OBJECT_CALLS_A_SECOND,
+    run: async ({ LEDGER }, chain, notes) => await LEDGER.getByName(chain).recordAll(chain, notes),
+  },
+  // The owner is D1 itself.
+  debit: { callsASecond: DEBIT_BATCHES_A_SECOND, run: (env, _owner, debits) => applyDebits(env, debits) },
+};

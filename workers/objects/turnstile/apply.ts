@@ -1,0 +1,75 @@
+// An isolate's side of the turnstile. No applicant is sent twice: a repeat would lose its nonce to the first attempt.
+import type { Io } from "../../env.ts";
+import { withDeadline } from "../../lib/deadline.ts";
+import { logFault } from "../../lib/faults.ts";
+import { approach } from "../crowds/approach.ts";
+import { shardOf } from "../shards.ts";
+import {
+  type Admission,
+  type Applicant,
+  giveBack,
+  LOAN_MS,
+  type LoanNews,
+  type Slot,
+  slotThat,
+  TURNSTILE_TIMEOUT_MS,
+} from "./admission.ts";
+
+const RENEW_MS = LOAN_MS / 3;
+/** Longer than the news of a returned loan waits in an isolate and a gatherer. */
+const SECOND_TRY_MS = 100;
+
+function together(io: Io, shard: string, question: Applicant | LoanNews): Promise<Admission> {
+  return withDeadline(approach("admit", shard).together(io, question), TURNSTILE_TIMEOUT_MS);
+}
+
+/** The slot is the request's own connection to the owner, which the runtime ends with the request. */
+async function applyAlone(io: Io, shard: string, applicant: Applicant): Promise<Admission> {
+  const answer = approach("admit", shard).alone(io.env, applicant);
+  try {
+    return await withDeadline(answer, TURNSTILE_TIMEOUT_MS);
+  } catch (error) {
+    // A public request goes on uncounted, and would otherwise keep a late slot for as long as it streams.
+    answer.then((late) => late.outcome === "admitted" && late.slot && giveBack(late.slot)).catch(() => undefined);
+    throw error;
+  }
+}
+
+/** Renews a loan until the slot is given back, or until the crowd has gone and it can become a connection. */
+function keepLoan(io: Io, shard: string, loan: string): Slot {
+  const report = (work: Promise<unknown>): Promise<unknown> =>
+    work.catch((error: unknown) => logFault("could not renew or return a slot", error));
+  const { promise: ended, resolve: end } = Promise.withResolvers<void>();
+  const timer = setInterval(() => report(renew()), RENEW_MS);
+
+  async function renew(): Promise<unknown> {
+    if (approach("admit", shard).isCrowded) return together(io, shard, { loan, is: "renewed" });
+    const connection = await io.env.TURNSTILE.getByName(shard).connectLoan(loan);
+    clearInterval(timer);
+    return ended.then(() => giveBack(connection));
+  }
+
+  return slotThat(() => {
+    clearInterval(timer);
+    end();
+    io.waitUntil(report(together(io, shard, { loan, is: "returned" })));
+  });
+}
+
+async function applyForLoan(io: Io, shard: string, applicant: Applicant): Promise<Admission> {
+  const loan = crypto.randomUUID();
+  let admission = await together(io, shard, { ...applicant, loan });
+  // A caller that waits for one answer before its next request must not be refused for overtaking that answer's slot.
+  if (admission.outcome === "exceeded" && admission.usage.name === "concurrency") {
+    await scheduler.wait(SECOND_TRY_MS);
+    admission = await together(io, shard, { ...applicant, nonce: undefined, loan });
+  }
+  return admission.outcome === "admitted" ? { ...admission, slot: keepLoan(io, shard, loan) } : admission;
+}
+
+/** Spends the applicant's nonce and counts it against its limits. */
+export function apply(io: Io, applicant: Applicant): Promise<Admission> {
+  const shard = shardOf(applicant.subject);
+  if (applicant.limits.every(({ concurrency }) => concurrency === undefined)) return together(io, shard, applicant);
+  return (approach("admit", shard).isCrowded ? applyForLoan : applyAlone)(io, shard, applicant);
+}
