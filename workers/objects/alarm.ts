@@ -1,5 +1,15 @@
-/** Makes sure that an object's one alarm rings by `time`, without putting off an earlier one. */
-export async function ringBy(storage: DurableObjectStorage, time: number): Promise<void> {
-  const set = await storage.getAlarm();
-  if (set === null || set > time) await storage.setAlarm(time);
+const turns = new WeakMap<DurableObjectStorage, Promise<void>>();
+
+/**
+ * Makes sure that an object's one alarm rings by `time`, without putting off an earlier one. Callers take turns:
+ * two that read the alarm together would both set it, and the later time could win.
+ */
+export function ringBy(storage: DurableObjectStorage, time: number): Promise<void> {
+  async function bringForward(): Promise<void> {
+    const set = await storage.getAlarm();
+    if (set === null || set > time) await storage.setAlarm(time);
+  }
+  const turn = turns.get(storage)?.then(bringForward, bringForward) ?? bringForward();
+  turns.set(storage, turn);
+  return turn;
 }

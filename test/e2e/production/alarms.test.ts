@@ -1,4 +1,5 @@
 // Cloudflare may deliver an alarm twice, and gives up on one that has thrown seven times.
+import { setTimeout as sleep } from "node:timers/promises";
 import { decodeJwt } from "jose";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { bodyOf, expectChainToHold } from "../../support/api.ts";
@@ -90,6 +91,21 @@ test("a ledger fails eight times, and still chains its calls and finishes its re
   await expect.poll(async () => (await api.auditEntries("?action=grant.revoked")).length, SOON).toBe(1);
   await expect.poll(async () => callsIn(await api.auditEntries()), SOON).toEqual({ "GET /calendar/a allow": 1 });
   await expectRefusal(origin, () => call(grant), 401, "TOKEN_INVALID");
+});
+
+test("a ledger's next checkpoint, a minute away, does not put off the end of a revocation", async () => {
+  await under({ hastyAlarms: false });
+  const api = await gatehouse.newAccount();
+  const [first, second] = [await api.newGrant(), await api.newGrant()];
+  const checkpoints = async () => bodyOf(await api.get("/v1/audit/checkpoints"), 200).checkpoints.length;
+  await expect.poll(checkpoints, SOON).toBe(1);
+  // The first one's alarm rings before the second is due, so two jobs ask for the next alarm at once.
+  bodyOf(await api.delete(`/v1/grants/${first.grantId}`), 204);
+  await sleep(1000);
+  const putBack = await takeAway("audit_entries");
+  bodyOf(await api.delete(`/v1/grants/${second.grantId}`), 500);
+  await putBack();
+  await expect.poll(async () => (await api.auditEntries("?action=grant.revoked")).length, SOON).toBe(2);
 });
 
 test("a courier fails eight times, and still delivers", async () => {
