@@ -95,7 +95,7 @@ export const WORK = {
     ({ revoked }) => !revoked,
   ),
   strict: work("record", ACCOUNT, strictCall, (answer) => answer === null),
-  cost: work("debit", "all", debit, (postings) => postings.length === 1),
+  cost: work("debit", "all", debit, (postings) => postings?.length === 1),
 } satisfies Record<string, Work>;
 
 export async function seedBudgets({ DB }: Env): Promise<void> {

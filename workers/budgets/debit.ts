@@ -10,6 +10,8 @@ import type { Reply } from "../objects/crowds/crowd.ts";
 export const DEBIT_BATCHES_A_SECOND = 100;
 /** So that a batch's JSON stays well inside D1's 2 MB. */
 const MAX_BATCH = 500;
+/** Each is a query, of the Free plan's 50. Another is needed whenever a budget runs out in the middle of one. */
+const MAX_ROUNDS = 30;
 
 export interface Debit {
   id: string;
@@ -92,19 +94,21 @@ async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings
 
 /**
  * Takes each amount from its grant's budget and from every budget above it, or from none: then there are no postings.
- * One whose key was used before takes nothing. No two of `debits` may share a key.
+ * One whose key was used before takes nothing, and no two of `debits` may share a key. Null is for one that was not
+ * reached, which cannot happen to the first.
  */
-export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<Reply<Posting[]>> {
+export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<Reply<Posting[] | null>> {
   const taken = new Map<string, Posting[]>();
-  let isCrowded = false;
-  for (let waiting = debits; waiting.length > 0; ) {
+  let [waiting, isCrowded] = [debits, false];
+  for (let round = 0; round < MAX_ROUNDS && waiting.length > 0; round++) {
     const batch = await takeBatch(env, waiting.slice(0, MAX_BATCH));
     for (const [id, postings] of Map.groupBy(batch.postings, (one) => one.transactionId)) taken.set(id, postings);
     isCrowded ||= batch.isCrowded;
     // The first that could be paid always is, so a batch that took nothing has refused them all.
     waiting = batch.postings.length > 0 ? waiting.filter(({ id }) => !taken.has(id)) : waiting.slice(MAX_BATCH);
   }
-  return { answers: debits.map(({ id }) => taken.get(id) ?? []), isCrowded };
+  const unreached = new Set(waiting);
+  return { answers: debits.map((debit) => (unreached.has(debit) ? null : (taken.get(debit.id) ?? []))), isCrowded };
 }
 
 /** The postings of the debit that first used this one's key, if any did. It takes nothing. */

@@ -16,6 +16,8 @@ const DEBIT_TIMEOUT_MS = 5000;
 const GIVE_UP_MS = 20_000;
 const CANCEL_AGAIN_MS = 10_000;
 
+const UNAVAILABLE: Refusal = { code: "SERVICE_UNAVAILABLE", message: "The budget cannot be debited now. Try again." };
+
 /** Debits the verdict's cost, or turns it into a refusal. The caller owes `exchange.settle` the last word. */
 export async function charge(exchange: Exchange, caller: Caller, verdict: Verdict): Promise<Verdict> {
   const { env, visit, waitUntil } = exchange;
@@ -38,15 +40,16 @@ export async function charge(exchange: Exchange, caller: Caller, verdict: Verdic
   const cancelTwice = (): Promise<unknown> => Promise.all([cancel(), scheduler.wait(CANCEL_AGAIN_MS).then(cancel)]);
 
   const applying = withDeadline(approach("debit", "all").together(exchange, debit), GIVE_UP_MS);
-  let postings: Posting[];
+  let postings: Posting[] | null;
   try {
     postings = await withDeadline(applying, DEBIT_TIMEOUT_MS);
   } catch (error) {
     logFault("could not debit a budget", error);
     // A write that is late, or whose answer was lost, may still have committed.
     waitUntil(applying.then(cancel, cancelTwice));
-    return refuse({ code: "SERVICE_UNAVAILABLE", message: "The budget cannot be debited now. Try again." });
+    return refuse(UNAVAILABLE);
   }
+  if (!postings) return refuse(UNAVAILABLE);
   if (postings.length === 0) {
     const message = `This route costs ${cost}, and the grant has no budget, or less than that left.`;
     return refuse({ code: "INSUFFICIENT_BUDGET", message });

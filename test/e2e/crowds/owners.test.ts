@@ -197,6 +197,17 @@ describe("debits", () => {
     expect(await left(rich)).toBe(0);
   });
 
+  test("stay within the Free plan's queries when one budget after another runs out", async () => {
+    const root = await gatehouse.api.newGrant();
+    const children = await times(60, () => delegate(root));
+    await Promise.all(children.map((child) => fund(child, 0.0001)));
+    const makers = await Promise.all(children.map(debitsOf));
+    const { answers } = await debitTogether(makers.flatMap((debit) => [debit(1), debit(1)]));
+    const firsts = answers.filter((_, at) => at % 2 === 0).map((postings) => postings?.length);
+    expect(firsts).toEqual([...Array(30).fill(1), ...Array(30).fill(undefined)]);
+    expect([await left(children[29]), await left(children[30])]).toEqual([0, 0.0001]);
+  });
+
   describe("in a crowd", () => {
     let grant;
     beforeAll(async () => {

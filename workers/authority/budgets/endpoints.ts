@@ -151,7 +151,7 @@ const debit = endpoint({
       idempotencyKey: key.data,
     });
     const ended = await hasEnded(env, grant);
-    const [taken = []] = ended ? [] : (await applyDebits(env, [asked])).answers;
+    const taken = ended ? [] : ((await applyDebits(env, [asked])).answers[0] ?? []);
     const postings = taken.length > 0 ? taken : await earlierDebit(env, asked);
     const [posted] = postings;
     if (!posted) {

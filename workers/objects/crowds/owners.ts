@@ -10,7 +10,7 @@ interface Exchanges {
   admit: [Applicant | LoanNews, Admission];
   check: [Check, Checked];
   record: [Note, null];
-  debit: [Debit, Posting[]];
+  debit: [Debit, Posting[] | null];
 }
 
 export type OwnerKind = keyof Exchanges;
