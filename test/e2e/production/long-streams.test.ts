@@ -105,7 +105,7 @@ test.each([
 test("a stream closes when its grant can no longer be checked", async () => {
   const { isOpen } = await openOnGrant();
   await expectToOutlast(20, isOpen);
-  await setConditions(gatehouse.url, { ...QUICKLY, failing: ["Revocations.check"] });
+  await setConditions(gatehouse.url, { ...QUICKLY, failing: ["Revocations.checkAll"] });
   await expectToClose(isOpen);
 });
 
