@@ -34,7 +34,7 @@ test.concurrent("a refused call is not charged by a debit that commits after it 
   await vi.waitFor(async () => expect(await balance()).toBe("5.0000"), SOON);
 });
 
-test.each([
+test.concurrent.each([
   // With no wait, a long lease costs no time, and outlasts any slowness of the machine.
   { mutation: "lease-wait", leaseMs: 10_000, report: /Promise 1 is broken: \w+ call passed after a revocation/ },
   { mutation: "single-use", leaseMs: 150, report: /Promise 2 is broken: refresh had \d winners/ },

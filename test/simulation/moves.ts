@@ -58,8 +58,9 @@ function refresh(world, random, token = anyToken(world, random)) {
   });
 }
 
-function call(world, random, token = anyToken(world, random)) {
-  const route = random.pick(["plain", "plain", "plain", "paid", "paid", "strict", "forbidden"]);
+const CALLED = ["plain", "plain", "plain", "paid", "paid", "strict", "forbidden"];
+
+function call(world, random, token = anyToken(world, random), route = random.pick(CALLED)) {
   return race(random, (instance) => world.do.call(instance, token, route));
 }
 
@@ -79,12 +80,12 @@ async function block(world, random) {
   await sign(world, random, signer);
 }
 
+const REVOKING = ["revokeGrant", "revokeGrant", "revokeToken", "revokeToken", "revokeAgent"];
+
 /** Takes leases on a family of tokens, revokes its head, perhaps twice over, and uses it the moment that answers. */
-async function revoke(world, random) {
+async function revoke(world, random, how = random.pick(REVOKING)) {
   const [target, evicts] = [anyToken(world, random), random.chance(0.4)];
-  const grant = ["revokeGrant", target.grant.grantId];
-  const token = ["revokeToken", target.jti];
-  const [how, name] = random.pick([grant, grant, token, token, ["revokeAgent", target.grant.agentId]]);
+  const name = { revokeGrant: target.grant.grantId, revokeToken: target.jti, revokeAgent: target.grant.agentId }[how];
   if (random.chance(0.5)) await delegate(world, random, target);
   const family = () => world.tokens.filter(({ needs }) => needs.includes(target.jti));
   const member = random.pick(family());
@@ -125,7 +126,28 @@ const WEIGHTS = [
 ];
 const MOVES = WEIGHTS.flatMap(([move, weight]) => Array(weight).fill(move));
 
-export const anyMove = (world, random) => random.pick(MOVES)(world, random);
+const revoking = (how) => (world, random) => revoke(world, random, how);
+const calling = (route) => (world, random) => call(world, random, anyToken(world, random), route);
+
+/** What coverage.ts asks for and chance is slow to bring, with the move that leads there. */
+const RARE = {
+  "revoke grant: 204": revoking("revokeGrant"),
+  "revoke grant: 404": revoking("revokeGrant"),
+  "revoke token: 204": revoking("revokeToken"),
+  "revoke agent: 204": revoking("revokeAgent"),
+  "strict call: 200": calling("strict"),
+  "paid call: 200": calling("paid"),
+  "paid call: 402": calling("paid"),
+  "forbidden call: 403": calling("forbidden"),
+  "block: 201": block,
+  "signed call: 403": block,
+};
+
+/** Some moves go after what is overdue. Not all, since revocations use up tokens. */
+export function anyMove(world, random) {
+  const seeking = world.overdue.flatMap((name) => RARE[name] ?? []);
+  return random.pick(seeking.length > 0 && random.chance(0.25) ? seeking : MOVES)(world, random);
+}
 
 /** Gives the other moves something to pick from. */
 export async function populate(world, random) {

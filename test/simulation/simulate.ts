@@ -40,9 +40,11 @@ async function storm({ urls }, world, history, { seed, seconds, longestMs }) {
     for (let move = 0; !isOver; move++) await anyMove(world, seeded(`${seed} ${name} ${move}`));
   };
   const end = Date.now() + seconds * 1000;
-  const hasDoneEnough = async () =>
-    Date.now() >= end &&
-    (history.length > ENOUGH_TO_COVER || notYetSeen(history, await faultsStruck(urls)).length === 0);
+  const hasDoneEnough = async () => {
+    if (Date.now() < end) return false;
+    world.overdue = notYetSeen(history, await faultsStruck(urls));
+    return world.overdue.length === 0 || history.length > ENOUGH_TO_COVER;
+  };
   const watch = async () => {
     // Judging takes longer as the history grows, so it is done less often.
     while (!isOver && judgeSoFar(history).length === 0 && !(await hasDoneEnough()))
@@ -78,6 +80,13 @@ async function settle({ api }, world) {
   );
 }
 
+/** A read of KV can be stale only once it holds something, and a write that meets a fault is tried again in 10 s. */
+async function publishList({ miniflare }, world) {
+  await world.do.list(0);
+  const copies = await miniflare.getKVNamespace("COPIES");
+  await until(() => copies.get("revocation-list"), Boolean, 100);
+}
+
 async function run(gatehouse, history, options) {
   const { developerId } = bodyOf(await gatehouse.api.get("/v1/me"), 200);
   // Straight from D1, which no fault touches.
@@ -92,8 +101,9 @@ async function run(gatehouse, history, options) {
     tokens: [],
     spent: [],
     doomed: new Set(),
+    overdue: [],
   };
-  await populate(world, seeded(`${options.seed}`));
+  await Promise.all([populate(world, seeded(`${options.seed}`)), publishList(gatehouse, world)]);
   await storm(gatehouse, world, history, options);
   const faults = await faultsStruck(gatehouse.urls);
   const result = { faults, missing: notYetSeen(history, faults), violations: judgeSoFar(history) };

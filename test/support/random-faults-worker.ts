@@ -31,7 +31,7 @@ const ODDS = {
   eviction: 0.012,
   "repeated alarm": 0.5,
 };
-/** For a fault that a place has not had yet, so that a short run has them all. */
+/** A fault that a place has not had yet is twice as likely, and at least this, so that a short run has them all. */
 const FIRST_ODDS = 0.1;
 const CALL_FAULTS = ["error before", "error after", "late commit", "delay", "outage"];
 
@@ -51,7 +51,7 @@ function placeOf(name) {
 function draw(name, kinds) {
   if (!plan) return {};
   const { random, had } = placeOf(name);
-  const oddsOf = (kind) => (had.has(kind) || kind === "outage" ? ODDS[kind] : Math.max(ODDS[kind], FIRST_ODDS));
+  const oddsOf = (kind) => (had.has(kind) || kind === "outage" ? ODDS[kind] : Math.max(2 * ODDS[kind], FIRST_ODDS));
   const kind = kinds.find((one) => random.chance(oddsOf(one)));
   had.add(kind);
   return { kind, ms: random.duration(plan.longestMs), share: random.next() };
