@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { rowsReadBy, withMeter } from "../../bench/meter.ts";
 import { sendSampleTraffic } from "../../examples/sample-traffic.ts";
 import { TABLE_NAMES } from "../../workers/authority/console/traffic/tables.ts";
 import { storeTraffic } from "../../workers/traffic/store.ts";
@@ -7,7 +8,6 @@ import { expectUsable, launchBrowser, newTab, press } from "../support/browser.t
 import { consoleVisitor, openConsole } from "../support/console.ts";
 import { startGatehouse } from "../support/gatehouse.ts";
 import { GPTBOT, send } from "../support/http.ts";
-import { rowsReadBy, withMeter } from "../support/metered.ts";
 import { ROUTES, SOON, times } from "../support/protected.ts";
 
 const ORIGIN = "https://origin.example.com";

@@ -1,6 +1,8 @@
 // Signing in to the console, and its Access, Audit and Health pages. Every fetch that the Worker makes is answered here.
 import { SignJWT } from "jose";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { rowsReadBy, withMeter } from "../../bench/meter.ts";
+import { wrapDefault } from "../../bench/wrap.ts";
 import { IdentityRegistry } from "../../client/identities.ts";
 import { generatePrivateKey, importSigningKey } from "../../client/signing.ts";
 import { enrol } from "../support/agentpi.ts";
@@ -37,32 +39,21 @@ async function outbound(request) {
   return Response.json({ access_token: "a", token_type: "bearer", id_token: await token.sign(idpKey.privateKey) });
 }
 
-/** Counts the rows that D1 reads for the Worker, and lets a test swap its secrets or settings for one request. */
-function instrumented(bundle) {
-  const exported = [...bundle.matchAll(/(\w+) as default\b/g)].at(-1);
-  return `${bundle.slice(0, exported.index)}measuredWorker${bundle.slice(exported.index + exported[1].length)}
-    import writtenConfig from "gatehouse:config";
-    const measuredWorker = { ...${exported[1]}, async fetch(request, env, ctx) {
-      const asked = request.headers.get("x-test");
-      if (!asked) return ${exported[1]}.fetch(request, env, ctx);
-      const { secrets, config, url = request.url } = JSON.parse(asked);
-      const queries = [];
-      const noting = (sql) => ({ bind: (...values) => (queries.push([sql, values]), env.DB.prepare(sql).bind(...values)),
-        run: () => env.DB.prepare(sql).run() });
-      const DB = { prepare: noting, batch: (statements) => env.DB.batch(statements) };
-      const before = { ...writtenConfig };
-      Object.assign(writtenConfig, config);
-      const answer = await ${exported[1]}.fetch(new Request(url, request), { ...env, DB, ...secrets }, ctx);
-      for (const key in config) writtenConfig[key] = before[key];
-      const response = new Response(await answer.text(), answer);
-      let rows = 0;
-      for (const [sql, values] of queries.filter(([sql]) => /^\\s*(select|with)/i.test(sql))) {
-        rows += (await env.DB.prepare(sql).bind(...values).all()).meta.rows_read;
-      }
-      response.headers.set("x-rows-read", rows);
-      return response;
-    } };`;
-}
+/** Lets a test swap the Worker's secrets or settings for one request. */
+const SWAPPING = `
+  import writtenConfig from "gatehouse:config";
+  const swappingWorker = ((worker) => ({ ...worker, async fetch(request, env, ctx) {
+    const asked = request.headers.get("x-test");
+    if (!asked) return worker.fetch(request, env, ctx);
+    const { secrets, config, url = request.url } = JSON.parse(asked);
+    const before = { ...writtenConfig };
+    Object.assign(writtenConfig, config);
+    const answer = await worker.fetch(new Request(url, request), { ...env, ...secrets }, ctx);
+    for (const key in config) writtenConfig[key] = before[key];
+    return answer;
+  } }))`;
+
+const instrumented = (bundle) => withMeter(wrapDefault(bundle, "swappingWorker", (inner) => `${SWAPPING}(${inner});`));
 
 function getWith(changes, path, cookie = operator.cookie) {
   return send(gatehouse.authorityUrl, path, { headers: { cookie, "x-test": JSON.stringify(changes) } });
@@ -367,10 +358,11 @@ test("with many grants and entries, a page reads a bounded number of rows and a 
   ];
   const paths = [...grants.map((query) => `access?${query}`), ...entries.map((query) => `audit?${query}`)];
   for (const path of [...paths, "audit/chains", "audit/chains/outside", "health"]) {
-    const { status, headers } = await getWith({}, `/console/${path}`);
-    if (process.env.CONSOLE_ROWS) console.log(path, headers["x-rows-read"]);
-    expect(status, path).toBe(200);
-    expect(Number(headers["x-rows-read"]), path).toSatisfy((read) => read > 0 && read < 7000);
+    const rows = await rowsReadBy(gatehouse, async () =>
+      expect((await operator.get(`/console/${path}`)).status, path).toBe(200),
+    );
+    if (process.env.CONSOLE_ROWS) console.log(path, rows);
+    expect(rows, path).toSatisfy((read) => read > 0 && read < 7000);
   }
   expect((await search("audit", { chain: "outside", until: "2026-01-01T00:10:00Z" })).items[0].seq).toBe(599);
 

@@ -66,16 +66,17 @@ const FAULTY_OBJECTS = ["Ledger", "RevocationList", "Revocations", "Turnstile"];
 
 /** For `startGatehouse`'s `script` option. Nothing fails until `setFaults` gives `random`. */
 export function withRandomFaults(bundle) {
-  const exported = [...bundle.matchAll(/export\{([^}]*?),(\w+) as default\};/g)].at(-1);
-  if (!exported) throw new Error("The bundle has no exports to wrap.");
-  const [statement, objects, worker] = exported;
   const source = readFileSync(new URL("random-faults-worker.ts", import.meta.url), "utf8");
-  return `${bundle.replace(statement, "")}
+  // The bundle declares its classes with `var`, so what it exports can be replaced.
+  return wrapDefault(
+    bundle,
+    "unluckyWorker",
+    (inner) => `
     import { waitUntil as keepFaultAlive } from "cloudflare:workers";
     const randomFaults = (() => { ${source.replaceAll(/^export /gm, "")}; return { faultyObject, faultyWorker }; })();
-    ${FAULTY_OBJECTS.map((name) => `const Faulty${name} = randomFaults.faultyObject("${name}", ${name});`).join("")}
-    export { ${objects.split(",").map((name) => (FAULTY_OBJECTS.includes(name) ? `Faulty${name} as ${name}` : name))} };
-    export default randomFaults.faultyWorker(${worker}, keepFaultAlive);`;
+    ${FAULTY_OBJECTS.map((name) => `${name} = randomFaults.faultyObject("${name}", ${name});`).join("")}
+    const unluckyWorker = randomFaults.faultyWorker(${inner}, keepFaultAlive);`,
+  );
 }
 
 /**
