@@ -6,7 +6,7 @@ import { readPath } from "../shared/routes/spellings.ts";
 const fill = (unit: string, length = 16_000): string => unit.repeat(length / unit.length);
 /** Each step of reading a path changes some part of this, and so can double the readings. */
 const forked = (middle: string): string => `/a/p;x/%2561/b%2fc/%25ef%25bc%25a1%ef%bc%a1/q%3bx/r./s//t${middle}/z%3fy`;
-const MARKS = `/a${fill("%CC%81", 8000)}${fill("%CC%96", 8000)}`;
+const MARKS = `/${fill(`a${"%CC%81".repeat(50)}${"%CC%96".repeat(50)}`)}`;
 
 const PATHS = {
   "short segments": fill("/a"),
@@ -15,6 +15,8 @@ const PATHS = {
   "forked, short segments": forked(fill("/a")),
   "forked, combining marks": forked(MARKS),
   "forked, a backslash": forked(`/%5c${fill("/a")}`),
+  "forked, within the limit": forked(fill("/a", 1600)),
+  "forked, a backslash, within the limit": forked(`/%5c${fill("/a", 1600)}`),
 };
 
 const crawlers = { rules: ["/x/**", "/y/**"].map((path) => ({ purpose: "training", path, action: "block" })) };

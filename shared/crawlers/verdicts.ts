@@ -34,10 +34,10 @@ export function siteFileAt({ options }: CrawlerPolicy, { method, pathname }: Vis
   return /^\/sitemap(?:-gatehouse-[1-9]\d*)?\.xml$/.test(pathname) ? "sitemap" : undefined;
 }
 
-/** Where no routes refuse dot segments, a path also counts as what they resolve to. */
+/** Where no routes refuse dot segments, a path also counts as what they resolve to, which may be anything. */
 function fitsLoosely(patterns: readonly Pattern[], path: Path): boolean {
   return patterns.some(
-    ({ fitsReading }) => path.readings.some(fitsReading) || resolvedReadings(path).some(fitsReading),
+    ({ fitsReading }) => path.readings.some(fitsReading) || (resolvedReadings(path)?.some(fitsReading) ?? true),
   );
 }
 

@@ -8,7 +8,14 @@ export interface Path {
   readings: readonly string[];
   /** Why no route can be trusted to hold this path. */
   flaw?: string;
+  /** The flaw is that it would cost too much to read, so the readings are not all here. */
+  isUnread?: boolean;
 }
+
+/** Of a path's readings together: 16 of the longest path, or every possible one of a path of 1,024 characters. */
+const MAX_READ = 262_144;
+/** Normalizing a run of them is quadratic. No language needs over 30 (UAX #15 §13). The two named decompose to marks. */
+const TOO_MANY_MARKS = /(?<![\p{M}\uff9e\uff9f])[\p{M}\uff9e\uff9f]{101}/u;
 
 const PLAIN = /^(?:\/[\w.~@,=+-]*[\w~@,=+-])*\/?$/;
 const ESCAPES = /(?:%[0-9a-f]{2})+/gi;
@@ -64,6 +71,11 @@ const STEPS: readonly ((path: string) => string)[] = [
   (path) => path.replace(/\/{2,}/g, "/"),
 ];
 
+/** Only long runs outside Latin are searched, since the search is slow. */
+function hasTooManyMarks(reading: string): boolean {
+  return reading.match(/[\u0300-\uffff]+/g)?.some((run) => run.length > 100 && TOO_MANY_MARKS.test(run)) ?? false;
+}
+
 function findFlaw(sent: string, readings: readonly string[]): string | undefined {
   if (/%(?![0-9a-f]{2})|%c[01]%[89ab]|%e0%[89][0-9a-f]%[89ab]/i.test(sent)) return "broken percent-encoding";
   if (/\\|%5c/i.test(sent)) return "a backslash";
@@ -73,35 +85,52 @@ function findFlaw(sent: string, readings: readonly string[]): string | undefined
 }
 
 /** Of all the paths together, so that a reading which several lead to is worked on once. The last is the first path's most resolved. */
-function readingsOf(paths: readonly string[]): string[] {
-  const found = new Set(paths.map(foldCase));
+function readingsOf(paths: readonly string[]): { readings?: string[]; excess?: string } {
+  const found = new Set<string>();
+  let length = 0;
+  const add = (reading: string): string | undefined => {
+    if (found.has(reading)) return undefined;
+    found.add(reading);
+    length += reading.length;
+    if (length > MAX_READ) return `readings that come to over ${MAX_READ} characters`;
+    return hasTooManyMarks(reading) ? "over 100 combining marks in a row" : undefined;
+  };
+
+  let excess: string | undefined;
+  for (const path of paths) excess ??= add(foldCase(path));
   let [resolved = ""] = found;
   for (const step of STEPS) {
     const before = resolved;
     for (const reading of [...found]) {
+      if (excess) break;
       const next = foldCase(step(reading));
-      found.add(next);
+      excess = add(next);
       if (reading === before) resolved = next;
     }
   }
   found.delete(resolved);
-  return [...found, resolved];
+  return excess ? { excess } : { readings: [...found, resolved] };
 }
 
 export function readPath(sent: string): Path {
   if (PLAIN.test(sent)) return { exact: sent, readings: [sent.toLowerCase()] };
 
-  const readings = readingsOf([sent]);
-  return { exact: sent.replace(ESCAPES, (run) => run.toUpperCase()), readings, flaw: findFlaw(sent, readings) };
+  const exact = sent.replace(ESCAPES, (run) => run.toUpperCase());
+  const { readings, excess } = readingsOf([sent]);
+  if (!readings) return { exact, readings: [foldCase(sent)], flaw: excess, isUnread: true };
+  return { exact, readings, flaw: findFlaw(sent, readings) };
 }
 
-const resolutions = new WeakMap<Path, readonly string[]>();
+const resolutions = new WeakMap<Path, readonly string[] | undefined>();
 
-/** The readings of what a flawed path's readings resolve to, dot segments and all. Kept, since each rule asks. */
-export function resolvedReadings(path: Path): readonly string[] {
+/**
+ * The readings of what a flawed path's readings resolve to, dot segments and all. Undefined if they would cost too much
+ * to list. Kept, since each rule asks.
+ */
+export function resolvedReadings(path: Path): readonly string[] | undefined {
   if (!path.flaw) return [];
-  const readings =
-    resolutions.get(path) ?? readingsOf(path.readings.map((one) => new URL(`http://host${one}`).pathname));
-  resolutions.set(path, readings);
-  return readings;
+  if (!path.isUnread && !resolutions.has(path)) {
+    resolutions.set(path, readingsOf(path.readings.map((one) => new URL(`http://host${one}`).pathname)).readings);
+  }
+  return resolutions.get(path);
 }
