@@ -12,6 +12,8 @@ import { mutate } from "./mutations.ts";
 import { operationsOn, ROUTES } from "./operations.ts";
 import { readStored } from "./stored.ts";
 
+/** A quarter of the batches go through gatherers. */
+const CROWDS = 'Object.defineProperty(Approach.prototype, "isCrowded", { get: () => Math.random() < 0.25 });';
 const CLIENTS = 12;
 const LEASES_MS = [400, 150, 1000];
 /** The longest delay of a long run, which is past the Worker's deadlines of 3 and 5 s. */
@@ -133,7 +135,7 @@ export async function simulate({
   });
   const rateLimits = { account: 1_000_000, address: 1_000_000 };
   const config = { upstream: origin.url, routes: ROUTES, revocation: { leaseMs }, authority: { rateLimits } };
-  const script = (bundle) => withRandomFaults(mutation ? mutate(bundle, mutation) : bundle);
+  const script = (bundle) => withRandomFaults(mutation ? mutate(bundle, mutation) : bundle) + CROWDS;
   const options = { seed, seconds, mutation, leaseMs, longestMs };
   let gatehouse;
   try {
