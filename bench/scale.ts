@@ -14,8 +14,9 @@ async function measure(size: number, routes: number): Promise<Map<string, Cost>>
   const site = await startSite(size, routes, inspectorPort);
   try {
     const started = Date.now();
-    await countHistory(site, size);
-    console.log("Seconds to count the history:", Math.round((Date.now() - started) / 1000));
+    const milestones = await countHistory(site, size);
+    const seconds = Math.round((Date.now() - started) / 1000);
+    console.log(`Counting the history took ${seconds} s and made ${milestones} milestones.`);
     const rows = await measureRows(site);
     console.log("Heap in MB, after:", await measureHeap(site, inspectorPort));
     return rows;

@@ -53,8 +53,8 @@ function apiOf({ authorityUrl, apiKey }: LocalGatehouse): Site["api"] {
   };
 }
 
-/** The history was written without stored counts, as by an earlier release. This has them made, and waits for that. */
-export async function countHistory({ gatehouse, accountId, schedule }: Site, size: number): Promise<void> {
+/** The history was written without stored counts, as by an earlier release. This has them made, and says how many. */
+export async function countHistory({ gatehouse, accountId, schedule }: Site, size: number): Promise<number | null> {
   await schedule("37 * * * *");
   const db = await gatehouse.miniflare.getD1Database("DB");
   const reached = (facet: string): string =>
@@ -65,6 +65,7 @@ export async function countHistory({ gatehouse, accountId, schedule }: Site, siz
     if (Date.now() > deadline) throw new Error("The history was not counted in time.");
     await sleep(250);
   }
+  return db.prepare("SELECT count(*) AS made FROM milestones").first<number>("made");
 }
 
 export async function startSite(size: number, routes: number, inspectorPort?: number): Promise<Site> {

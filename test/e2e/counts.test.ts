@@ -217,6 +217,38 @@ test("a grant that commits after later ones were counted takes its place among t
   await restore();
 });
 
+test("grants that expire while the account is idle are noticed by readers, and then by the schedule", async () => {
+  const census = (field) => one(`SELECT ${field} FROM censuses WHERE chain = ?`);
+  async function expectGrantsToHold() {
+    await expectSummary({});
+    for (const status of STATUSES.grants) await expectExport("grants", { status });
+  }
+  const oldest = (await plainly("grants", { status: "active" }, isoTime(Date.now() + 600_000))).slice(-600);
+  const justAfter = isoTime(Date.parse(await census("at")) + 1);
+  const expire = "UPDATE grants SET expires_at = ?2 WHERE account_id = ?1 AND id IN (SELECT value FROM json_each(?3))";
+  await column(expire, justAfter, JSON.stringify(oldest));
+  await expectGrantsToHold();
+  const expired = await census("expired");
+  await gate.runSchedule();
+  await expect.poll(() => census("expired"), PATIENTLY).toBeGreaterThanOrEqual(expired + 600);
+  await expectGrantsToHold();
+
+  // As a ledger whose clock is a week ahead would have taken it.
+  const restore = await backUp(gate);
+  const ahead = isoTime(Date.now() + 7 * DAY);
+  const [active, lapsed] = await Promise.all(
+    ["active", "expired"].map((status) => plainly("grants", { status }, ahead)),
+  );
+  await column(
+    "UPDATE censuses SET at = ?2, active = ?3, expired = ?4 WHERE chain = ?1",
+    ahead,
+    active.length,
+    lapsed.length,
+  );
+  await expectGrantsToHold();
+  await restore();
+});
+
 test("a plan's limit is met at exactly the number of active grants", async () => {
   const soon = "SELECT count(*) FROM grants WHERE account_id = ? AND expires_at BETWEEN ? AND ?";
   await expect.poll(() => one(soon, isoTime(), isoTime(Date.now() + 600_000)), PATIENTLY).toBe(0);
@@ -231,6 +263,8 @@ test("a plan's limit is met at exactly the number of active grants", async () =>
 
 test("archived entries leave the counts, and their milestones go with them", async () => {
   await restart({ audit: { archiveAfter: "9d" } });
+  // Only what comes before a signed entry of the ledger's own is archived.
+  await api.newGrant({ agentId: account.agentIds[0] });
   bodyOf(await api.post("/v1/audit/checkpoints"), 201);
   const oldest = () => one("SELECT min(timestamp) FROM audit_entries WHERE developer_id = ?");
   await expect.poll(async () => Date.now() - Date.parse(await oldest()), PATIENTLY).toBeLessThan(11 * DAY);
