@@ -71,6 +71,26 @@ describe("paging", () => {
     expect((await get(api, "/v1/grants?status=active&page=1")).total).toBe(1003);
   });
 
+  test("a total and its rows are of one moment, though grants expire while the answer is made", async () => {
+    const { api, issued } = await accountWithGrants(1);
+    // Over a thousand have expired, as many stay active, and in between one expires every other millisecond.
+    await gate.runSql(
+      `WITH RECURSIVE n(i) AS (SELECT -1100 UNION ALL SELECT i + 1 FROM n WHERE i < 3100)
+       INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
+       SELECT id || i, account_id, agent_id, principal_id, scopes, 0, 0, id, '[]', issued_at,
+         iif(i > 2000, expires_at, strftime('%Y-%m-%dT%H:%M:%fZ', 'now', (i / 500.0) || ' seconds'))
+       FROM n, grants WHERE id = ?`,
+      issued[0].grantId,
+    );
+    for (let round = 0; round < 3; round++) {
+      expect((await get(api, "/v1/grants?status=active")).grants.at(-1).id).toBe(issued[0].grantId);
+      for (const status of ["active", "expired"]) {
+        const { total, grants } = await get(api, `/v1/compliance/export/grants?status=${status}`);
+        expect(grants.length, status).toBe(total);
+      }
+    }
+  });
+
   test("audit pages and totals hold for any period, after a lost tail and with the oldest entries gone", async () => {
     const { api, agentId } = await accountWithGrants(3);
     async function expectEveryPeriodToHold() {

@@ -41,13 +41,13 @@ function withStatus(chain: string, status: GrantStatus, now: string): SQL {
 }
 
 /** How many of an account's grants have a status. Where they must be counted one by one, that stops at `most`. */
-export function grantsThatAre(status: GrantStatus, chain: string, { now = isoTime(), most = -1 } = {}): SQL {
+export function grantsThatAre(status: GrantStatus, chain: string, now: string, most = -1): SQL {
   return sql`coalesce(${fromCensus(chain, now, corrected(status, now))},
     (SELECT count(*) FROM (SELECT 1 FROM ${withStatus(chain, status, now)} LIMIT ${most})))`;
 }
 
 /** No active grant has a lower id. It may be null if there is none. */
-export function oldestActive(chain: string, now = isoTime()): SQL {
+export function oldestActive(chain: string, now: string): SQL {
   const known = sql`min(census.oldest, coalesce(${since("grant.created", sql`min(grants.id)`)}, census.oldest))`;
   return sql`coalesce(${fromCensus(chain, now, known)}, (SELECT min(+id) FROM ${withStatus(chain, "active", now)}))`;
 }
@@ -55,7 +55,7 @@ export function oldestActive(chain: string, now = isoTime()): SQL {
 /** Stores what a reader would now work out, unless the account has too few grants for a milestone. */
 export function takeCensus(chain: string): SQL {
   const now = isoTime(Date.now() - CLOCK_SKEW_MS);
-  const figures = (["active", "expired", "revoked"] as const).map((status) => grantsThatAre(status, chain, { now }));
+  const figures = (["active", "expired", "revoked"] as const).map((status) => grantsThatAre(status, chain, now));
   const byId = sql`grants INDEXED BY grants_by_account WHERE account_id = ${chain}`;
   const oldest = sql`coalesce(
     (SELECT id FROM ${byId} AND id >= ${oldestActive(chain, now)} AND ${hasStatus("active", now)} ORDER BY id LIMIT 1),

@@ -85,7 +85,7 @@ export async function countsOf({ env }: Context, { id, plan }: Account, { since,
     grants:
       since || until
         ? tally(grantListing(id, { since, until }), GRANT_STATUSES, (status) => hasStatus(status, now))
-        : sumOf(GRANT_STATUSES, (status) => grantsThatAre(status, id, { now })),
+        : sumOf(GRANT_STATUSES, (status) => grantsThatAre(status, id, now)),
     auditEntries: sumOf(AUDIT_STATUSES, (status) => entryListing(id, { since, until, status }).total),
     policies: tally({ table: policies, where: eq(policies.accountId, id) }),
   });

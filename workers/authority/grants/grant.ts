@@ -80,7 +80,6 @@ export function grantIsUnrevoked(db: Database, id: string): Precondition {
 export function roomForGrant(context: Context, account: Account): Precondition[] {
   const most = planLimit(context, account, "grants");
   if (most === undefined) return [];
-  return [
-    { name: WITHIN_PLAN, condition: statementOf(sql`${grantsThatAre("active", account.id, { most })} < ${most}`) },
-  ];
+  const active = grantsThatAre("active", account.id, isoTime(), most);
+  return [{ name: WITHIN_PLAN, condition: statementOf(sql`${active} < ${most}`) }];
 }

@@ -1,4 +1,5 @@
 import { and, eq, inArray, sql } from "drizzle-orm";
+import { isoTime } from "../../../shared/time.ts";
 import { grantsThatAre, oldestActive } from "../../counts/census.ts";
 import { GRANTS, type List, wholeList } from "../../counts/facets.ts";
 import { seekFromNewest, totalOf } from "../../counts/totals.ts";
@@ -42,7 +43,9 @@ export async function grantsMatching(
     ifGiven(agentId, (value) => eq(grants.agentId, value)),
   ];
   const isNamed = named.some(Boolean);
-  const ofStatus = ifGiven(status, hasStatus);
+  // One time for the total and the rows, or a grant that expired between them would cost the list its last row.
+  const now = isoTime();
+  const ofStatus = status && hasStatus(status, now);
   const counted = and(ours, ofStatus);
   if (status === "active" || (status === "expired" && !isNamed)) {
     // A walk from the newest could pass the account's whole history before it had filled a page.
@@ -52,11 +55,11 @@ export async function grantsMatching(
   }
 
   const listing = { ...NEWEST_FIRST, where: and(...ledByFirst(...named, ours, ofStatus)) };
-  const ends = sql`SELECT ${status === "active" ? oldestActive(accountId) : sql`''`} AS lowest,
+  const ends = sql`SELECT ${status === "active" ? oldestActive(accountId, now) : sql`''`} AS lowest,
     (SELECT max(id) FROM grants WHERE ${ours}) AS highest`;
   const list = countedList(accountId, filters);
   if (list) return { ...listing, total: totalOf(list), ends, seek: (offset) => seekFromNewest(list, offset) };
   if (isNamed || !status) return listing;
-  const total = grantsThatAre(status, accountId);
+  const total = grantsThatAre(status, accountId, now);
   return { ...listing, ...(status === "revoked" ? { where: counted } : { counted }), total, ends };
 }
