@@ -5,6 +5,11 @@ import { countedThrough, ENTRIES, type Facet, GRANTS, lastOf, rowsOf, type Sourc
 
 /** With an index, fewer rows than this are cheaper to count each time than a milestone is to write. */
 const SPACING = 200;
+/**
+ * Seeing whether a list is due reads its rows since its last milestone, so that is done about once in this many rows.
+ * By chance, since lists that take turns could escape a rule for ever.
+ */
+const LOOK_EVERY = 25;
 
 /** The rows after the last step, in order. */
 export function uncounted(source: Source, chain: string | SQL, columns: string, limit: number): SQL {
@@ -21,12 +26,13 @@ function setMilestones(source: Source, facet: Facet, chain: string): SQL {
   const earlier = index
     ? sql`(SELECT count(*) FROM ${rowsOf(list)} AND ${key} > ${countedThrough(list)} AND ${key} < +met.first_key)`
     : sql`0`;
+  const [lookEvery, spacing] = index && facet.column ? [LOOK_EVERY, SPACING] : [1, 1];
   return sql`WITH met AS (SELECT value, min(key) AS first_key, max(key) AS key, count(*) AS found
         FROM (${step}) WHERE has_facet GROUP BY value),
-      due AS MATERIALIZED (SELECT *, found + ${earlier} AS added FROM met)
+      due AS MATERIALIZED (SELECT *, found + ${earlier} AS added FROM met WHERE abs(random() % ${lookEvery}) < found)
     INSERT INTO milestones (chain, facet, value, key, place, first_key)
     SELECT ${chain}, ${name}, value, key, ${lastOf(list, "place")} + added, first_key
-    FROM due AS met WHERE added >= ${index && facet.column ? SPACING : 1}`;
+    FROM due AS met WHERE added >= ${spacing}`;
 }
 
 /** Counts the next `STEP` rows. These go in one batch, and the last moves the others' starting point on. */
