@@ -56,41 +56,61 @@ const one = async (sql, ...params) => (await column(sql, ...params))[0];
 const get = async (path, query) => bodyOf(await api.get(`${path}?${new URLSearchParams(query)}`), 200);
 const log = ({ agentId, grantId }) => api.post("/v1/audit/log", { agentId, grantId, action: "email.sent" });
 
-/** The keys that a list should have, in its order, by plain SQL. */
+/** The account's rows as they were last read, in the order of their lists. */
+const stored = {};
+
+async function readRows() {
+  const shared = "'agentId', agent_id, 'principalId', principal_id";
+  // As one value, which crosses from workerd far quicker than rows do.
+  const read = async (fields, order, from) =>
+    JSON.parse(
+      await one(`SELECT json_group_array(json_object(${shared}, ${fields}) ORDER BY ${order}) FROM ${from} = ?`),
+    );
+  stored.entries = await read(
+    "'key', seq, 'time', timestamp, 'grantId', grant_id, 'action', action, 'status', status",
+    "seq",
+    "audit_entries WHERE developer_id",
+  );
+  stored.grants = await read(
+    "'key', id, 'time', issued_at, 'expiresAt', expires_at, 'status', iif(revoked_at IS NULL, NULL, 'revoked')",
+    "id DESC",
+    "grants WHERE account_id",
+  );
+}
+
+/** The keys that a list should have, in its order. */
 function plainly(name, { status, since = "", until = "9", ...named }, now) {
-  const [from, key, time] = {
-    entries: ["audit_entries WHERE developer_id", "seq", "timestamp"],
-    grants: ["grants WHERE account_id", "id", "issued_at"],
-  }[name];
-  const statusOf = `iif(revoked_at IS NOT NULL, 'revoked', iif(expires_at > '${now}', 'active', 'expired'))`;
-  const equal = Object.entries({ ...named, ...(status && { [name === "grants" ? statusOf : "status"]: status }) });
-  const conditions = equal.map(([field]) => ` AND ${field.replace("Id", "_id")} = ?`).join("");
-  const order = name === "grants" ? "DESC" : "ASC";
-  const sql = `SELECT ${key} FROM ${from} = ? AND ${time} BETWEEN ? AND ?${conditions} ORDER BY ${key} ${order}`;
-  return column(sql, since, until, ...equal.map(([, value]) => value));
+  const statusOf = (row) => row.status ?? (row.expiresAt > now ? "active" : "expired");
+  const equal = Object.entries(named);
+  return stored[name]
+    .filter((row) => row.time >= since && row.time <= until && (!status || statusOf(row) === status))
+    .filter((row) => equal.every(([field, value]) => row[field] === value))
+    .map(({ key }) => key);
 }
 
 /** Grants expire as the test runs, so a comparison counts only if none did meanwhile. */
 async function atOneMoment(label, actual, expected) {
-  const lapses = "SELECT count(*) FROM grants WHERE account_id = ? AND expires_at BETWEEN ? AND ?";
   for (;;) {
     const now = isoTime();
     const answer = await actual();
-    if ((await one(lapses, now, isoTime())) === 0) return expect(answer, label).toEqual(await expected(now));
+    const after = isoTime();
+    if (!stored.grants.some(({ expiresAt }) => expiresAt >= now && expiresAt <= after))
+      return expect(answer, label).toEqual(expected(now));
   }
 }
 
 const keysOf = (rows) => rows.map(({ seq, id }) => seq ?? id);
+const partOf = (all, offset, size) => [all.length, all.slice(offset, offset + size)];
 
 async function expectPage(name, filters) {
   const path = name === "grants" ? "/v1/grants" : "/v1/audit/entries";
   const pageSize = 7;
-  const pages = (await plainly(name, filters, isoTime())).length / pageSize;
+  const pages = plainly(name, filters, isoTime()).length / pageSize;
   for (const page of [1 + Math.floor(random() * pages), Math.ceil(pages) + pick([0, 1, 200]) || 1]) {
     await atOneMoment(
       JSON.stringify([name, filters, page]),
       () => get(path, { ...filters, page, pageSize }).then((list) => [list.total, keysOf(list[name])]),
-      (now) => plainly(name, filters, now).then((all) => [all.length, all.splice((page - 1) * pageSize, pageSize)]),
+      (now) => partOf(plainly(name, filters, now), (page - 1) * pageSize, pageSize),
     );
   }
 }
@@ -102,27 +122,26 @@ function expectExport(name, filters) {
   return atOneMoment(
     JSON.stringify(["export", name, filters]),
     () => get(path, { ...filters, limit }).then((part) => [part.total, keysOf(part[name])]),
-    (now) => plainly(name, filters, now).then((all) => [all.length, all.slice(0, limit)]),
+    (now) => partOf(plainly(name, filters, now), 0, limit),
   );
 }
 
 function expectSummary(period) {
-  async function figures(name, now) {
-    const sizeOf = async (status) => (await plainly(name, { ...period, status }, now)).length;
-    const each = STATUSES[name].map(async (status) => [status, await sizeOf(status)]);
-    return { total: await sizeOf(), ...Object.fromEntries(await Promise.all(each)) };
+  function figures(name, now) {
+    const sizeOf = (status) => plainly(name, { ...period, status }, now).length;
+    return { total: sizeOf(), ...Object.fromEntries(STATUSES[name].map((status) => [status, sizeOf(status)])) };
   }
   return atOneMoment(
     JSON.stringify(["summary", period]),
     () => get("/v1/compliance/summary", period).then(({ grants, auditEntries }) => [grants, auditEntries]),
-    async (now) => [await figures("grants", now), await figures("entries", now)],
+    (now) => [figures("grants", now), figures("entries", now)],
   );
 }
 
 async function expectExactAnswers() {
-  const moments = await column("SELECT timestamp FROM audit_entries WHERE developer_id = ?");
+  await readRows();
   const somePeriod = () => {
-    const [since, until] = [pick(moments), pick(moments)].sort();
+    const [since, until] = [pick(stored.entries).time, pick(stored.entries).time].sort();
     return pick([{ since }, { until }, { since, until }, { since, until }, { until: "2001-01-01T00:00:00.000Z" }]);
   };
   const grantId = await one("SELECT grant_id FROM audit_entries WHERE developer_id = ? GROUP BY 1 ORDER BY -count(*)");
@@ -139,6 +158,12 @@ async function expectExactAnswers() {
   }
   for (const filters of [{}, ...parties, both, ...each("grants")]) await expectPage("grants", filters);
   for (const filters of [{}, ...each("grants")]) await expectExport("grants", filters);
+}
+
+async function expectGrantsToHold() {
+  await readRows();
+  await expectSummary({});
+  for (const status of STATUSES.grants) await expectExport("grants", { status });
 }
 
 /** Rows after the last step. */
@@ -205,6 +230,22 @@ test("a ledger counts its own changes without the schedule", async () => {
   await expectExactAnswers();
 });
 
+test("a census holds through a cascade, a revocation made twice or too late, and logged look-alikes", async () => {
+  const agentId = account.agentIds[0];
+  const parent = await api.newGrant({ agentId });
+  const delegation = { parentGrantToken: parent.grantToken, subAgentId: account.agentIds[1], scopes: parent.scopes };
+  await times(3, async () => bodyOf(await api.post("/v1/grants/delegate", delegation), 201));
+  await readRows();
+  const [lapsed] = plainly("grants", { status: "expired" }, isoTime()).slice(-1);
+  for (const grantId of [parent.grantId, lapsed]) {
+    const answers = await times(2, () => api.delete(`/v1/grants/${grantId}`));
+    expect(answers.map(({ status }) => status).sort()).toEqual([204, 404]);
+  }
+  for (const action of ["grant.created", "grant.revoked"])
+    bodyOf(await api.post("/v1/audit/log", { agentId, grantId: parent.grantId, action }), 201);
+  await expectGrantsToHold();
+});
+
 test("a grant that commits after later ones were counted takes its place among them", async () => {
   const restore = await backUp(gate);
   // A real grant's id is then lower than these, which are counted.
@@ -219,11 +260,8 @@ test("a grant that commits after later ones were counted takes its place among t
 
 test("grants that expire while the account is idle are noticed by readers, and then by the schedule", async () => {
   const census = (field) => one(`SELECT ${field} FROM censuses WHERE chain = ?`);
-  async function expectGrantsToHold() {
-    await expectSummary({});
-    for (const status of STATUSES.grants) await expectExport("grants", { status });
-  }
-  const oldest = (await plainly("grants", { status: "active" }, isoTime(Date.now() + 600_000))).slice(-600);
+  await readRows();
+  const oldest = plainly("grants", { status: "active" }, isoTime(Date.now() + 600_000)).slice(-600);
   const justAfter = isoTime(Date.parse(await census("at")) + 1);
   const expire = "UPDATE grants SET expires_at = ?2 WHERE account_id = ?1 AND id IN (SELECT value FROM json_each(?3))";
   await column(expire, justAfter, JSON.stringify(oldest));
@@ -236,9 +274,7 @@ test("grants that expire while the account is idle are noticed by readers, and t
   // As a ledger whose clock is a week ahead would have taken it.
   const restore = await backUp(gate);
   const ahead = isoTime(Date.now() + 7 * DAY);
-  const [active, lapsed] = await Promise.all(
-    ["active", "expired"].map((status) => plainly("grants", { status }, ahead)),
-  );
+  const [active, lapsed] = ["active", "expired"].map((status) => plainly("grants", { status }, ahead));
   await column(
     "UPDATE censuses SET at = ?2, active = ?3, expired = ?4 WHERE chain = ?1",
     ahead,
@@ -252,7 +288,8 @@ test("grants that expire while the account is idle are noticed by readers, and t
 test("a plan's limit is met at exactly the number of active grants", async () => {
   const soon = "SELECT count(*) FROM grants WHERE account_id = ? AND expires_at BETWEEN ? AND ?";
   await expect.poll(() => one(soon, isoTime(), isoTime(Date.now() + 600_000)), PATIENTLY).toBe(0);
-  const active = await plainly("grants", { status: "active" }, isoTime());
+  await readRows();
+  const active = plainly("grants", { status: "active" }, isoTime());
   await restart({ plans: { pro: { grants: active.length + 1 } } });
   const asked = { agentId: account.agentIds[0], principalId: "user_1", scopes: ["calendar:read"] };
   const { grantId } = await api.newGrant(asked);
@@ -284,6 +321,7 @@ test("a census is not trusted once an earlier release has archived the entries t
   );
   await column(`DELETE FROM audit_entries WHERE developer_id = ?1
     AND seq <= (SELECT max(last_seq) FROM audit_segments WHERE developer_id = ?1)`);
+  await readRows();
   await expectSummary({});
   await addOldWrites(1200);
   await catchUp();

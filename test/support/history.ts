@@ -37,7 +37,7 @@ export async function addHistory(gate, { developerId: chain, agentIds }, random,
       const id = `grnt_${encodeTime(time)}${encodeTime(Math.floor(random() * 2 ** 48), 16)}`;
       const parties = { agentId: skewed(random, agentIds), principalId: skewed(random, PRINCIPALS) };
       // Half are over at once, and a few end while the test runs.
-      const ends = random() < 0.5 ? time + 1000 : Date.now() + skewed(random, [DAY, DAY, 9 * DAY, random() * 30_000]);
+      const ends = random() < 0.5 ? time + 1000 : Date.now() + skewed(random, [DAY, DAY, 9 * DAY, random() * 15_000]);
       const rest = { accountId: chain, scopes: [], sandbox: false, depth: 0, rootId: id, handles: [id] };
       issued.push({ id, ...parties, ...rest, issuedAt: isoTime(time), expiresAt: isoTime(ends) });
       known.push({ grantId: id, ...parties });
