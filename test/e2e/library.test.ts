@@ -1,7 +1,9 @@
 // Someone's own Worker, made with the library: see test/support/library-worker.ts.
+import { once } from "node:events";
 import { build } from "esbuild";
 import { decodeJwt } from "jose";
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { WebSocket } from "ws";
 import { bundleWorker } from "../../cli/runtime/bundle.ts";
 import { claimPort } from "../../cli/runtime/ports.ts";
 import { connect, enrol, grantRequest } from "../support/agentpi.ts";
@@ -72,6 +74,13 @@ test("a request that was made to follow redirects has them relayed all the same"
   const { status, headers } = await gatehouse.send("/__remade");
   expect([status, headers.location]).toEqual([302, "/elsewhere"]);
   expect(origin.seen.map(({ url }) => url)).not.toContain("/elsewhere");
+});
+
+test.each(["courier", "streams"])("a router that hands any request to any object cannot open %s", async (binding) => {
+  const subscription = JSON.stringify({ accountId: "dev_1", apiKeyHash: "", transport: "webSocket", types: [] });
+  const socket = new WebSocket(`${gatehouse.url}/parties/${binding}/a?${new URLSearchParams({ subscription })}`);
+  onTestFinished(() => socket.terminate());
+  await expect(once(socket, "open")).rejects.toThrow("404");
 });
 
 describe.each(["/plain", "/api/items"])("the guard of %s", (path) => {

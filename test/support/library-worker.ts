@@ -51,6 +51,10 @@ app.all("/__hooks", async (c) => c.json(Object.assign(seen, c.req.method === "PU
 app.get("/__again", (c) => c.json(createGatehouse(config)));
 app.get("/__prompt", (c) => c.json(createPrompt("https://api.example.com/")));
 app.get("/__remade", (c) => gatehouse.fetch(new Request(c.req.url), c.env, c.executionCtx));
+// As PartyServer's router does, for every binding that it finds.
+app.all("/parties/:binding/:name", (c) =>
+  c.env[c.req.param("binding").toUpperCase()].getByName(c.req.param("name")).fetch(c.req.raw),
+);
 app.post("/apart/connect", raw(gatehouse.agentpiConnect));
 app.get("/apart/discovery", raw(gatehouse.agentpiDiscovery));
 app.all("/plain", raw(gatehouse.requireGrant({ requiredScopes: ["read"] }, reached)));

@@ -6,6 +6,8 @@ const COURIERS = 64;
 /** D1's limit on a query. Other errands have shorter limits of their own. */
 const LONGEST_MS = 30_000;
 
+export const ERRANDS_URL = "https://errands/";
+
 export interface Question {
   id: number;
   name: string;
@@ -20,7 +22,7 @@ export interface Answer {
 
 async function connect(env: Env): Promise<WebSocket> {
   const courier = env.COURIER.getByName(`errands ${Math.floor(Math.random() * COURIERS)}`);
-  const { webSocket, status } = await courier.fetch("https://errands/", { headers: { Upgrade: "websocket" } });
+  const { webSocket, status } = await courier.fetch(ERRANDS_URL, { headers: { Upgrade: "websocket" } });
   if (!webSocket) throw new Error(`it answered ${status} in place of a socket`);
   webSocket.binaryType = "arraybuffer";
   webSocket.accept();

@@ -4,11 +4,12 @@ import { afterAttempt, deliveryHeaders } from "../../../shared/webhooks.ts";
 import { databaseOf } from "../../db/database.ts";
 import { deliveries, events, type Webhook, webhooks } from "../../db/schema/events.ts";
 import type { Env } from "../../env.ts";
+import { ERRANDS_URL } from "../../errands/line.ts";
 import { logFault } from "../../lib/faults.ts";
 import { unseal } from "../../lib/seal.ts";
 import { siteOf } from "../../site.ts";
 import { ringBy } from "../alarm.ts";
-import { callIdempotent } from "../call.ts";
+import { callIdempotent, refuseStranger } from "../call.ts";
 
 const RECEIVER_TIMEOUT_MS = 10_000;
 const WAKE_TIMEOUT_MS = 5000;
@@ -63,7 +64,9 @@ export class Courier extends DurableObject<Env> {
   }
 
   /** Accepted so that the object may hibernate, and is not billed, between messages. */
-  override fetch(): Response {
+  override fetch(request: Request): Response {
+    const refusal = refuseStranger(request, ERRANDS_URL);
+    if (refusal) return refusal;
     const { 0: asker, 1: own } = new WebSocketPair();
     this.ctx.acceptWebSocket(own);
     return new Response(null, { status: 101, webSocket: asker });

@@ -5,11 +5,13 @@ import { events } from "../../db/schema/events.ts";
 import type { Env } from "../../env.ts";
 import { logFault } from "../../lib/faults.ts";
 import { ringBy } from "../alarm.ts";
+import { refuseStranger } from "../call.ts";
 import { Listener, type Subscription } from "./listener.ts";
 
 export const MAX_STREAMS = 5;
 /** How often the ledger is reminded that streams are open. */
 export const RENEW_LISTENING_MS = 600_000;
+const STREAMS_URL = "https://streams/";
 const BEAT_MS = 15_000;
 /** The first write to a closed connection succeeds and only provokes the reset, so it takes a few. */
 const PROBES = 4;
@@ -27,6 +29,8 @@ export class Streams extends DurableObject<Env> {
 
   /** A WebSocket cannot cross RPC, so the subscription comes in a request. See `openStream`. */
   override async fetch(request: Request): Promise<Response> {
+    const refusal = refuseStranger(request, STREAMS_URL);
+    if (refusal) return refusal;
     this.#renewAllowance();
     const subscription: Subscription = JSON.parse(new URL(request.url).searchParams.get("subscription") ?? "");
     await this.#renew(subscription.accountId);
@@ -109,5 +113,5 @@ export class Streams extends DurableObject<Env> {
 export function openStream(env: Env, subscription: Subscription): Promise<Response> {
   const query = new URLSearchParams({ subscription: JSON.stringify(subscription) });
   const headers = subscription.transport === "webSocket" ? { Upgrade: "websocket" } : undefined;
-  return env.STREAMS.getByName(subscription.accountId).fetch(`https://streams/?${query}`, { headers });
+  return env.STREAMS.getByName(subscription.accountId).fetch(`${STREAMS_URL}?${query}`, { headers });
 }
