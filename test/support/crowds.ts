@@ -23,6 +23,7 @@ const PROBE = `
     seen.gatherers.push(this.ctx.id.name);
     const { gatherer } = faults;
     if (gatherer === "dies before") this.ctx.abort();
+    if (gatherer === "waits") await scheduler.wait(40);
     const reply = await gather.apply(this, args);
     if (gatherer === "dies after") this.ctx.abort();
     if (gatherer === "is late") await scheduler.wait(3500);

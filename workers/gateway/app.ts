@@ -24,18 +24,21 @@ export async function handle(exchange: Exchange): Promise<Response> {
   let caller = await identify(exchange);
   let verdict = decide(exchange.site.policy, exchange.visit, caller, exchange.remote);
   if (exchange.unspent || verdict.limits) ({ caller, verdict } = await admitRequest(exchange, { caller, verdict }));
-  if (dependsOnTools(exchange.visit, verdict))
-    verdict = await (await import("./tools.ts")).decideWithTools(exchange, caller);
-  if (verdict.cost) verdict = await (await import("./cost.ts")).charge(exchange, caller, verdict);
-  if (needsStrictAudit(exchange.visit, verdict)) verdict = await auditBeforeForwarding(exchange, caller, verdict);
-  exchange.settle?.(verdict);
-  // Before the answer, so that a caller who hangs up on a slow origin is on record too.
-  const finish = record(exchange, caller, verdict);
-  if (verdict.action !== "serve") reportVisit(exchange, caller, verdict);
-  const response = await answer(exchange, caller, verdict);
-  exchange.release?.();
-  finish?.(response.status);
-  return response;
+  try {
+    if (dependsOnTools(exchange.visit, verdict))
+      verdict = await (await import("./tools.ts")).decideWithTools(exchange, caller);
+    if (verdict.cost) verdict = await (await import("./cost.ts")).charge(exchange, caller, verdict);
+    if (needsStrictAudit(exchange.visit, verdict)) verdict = await auditBeforeForwarding(exchange, caller, verdict);
+    exchange.settle?.(verdict);
+    // Before the answer, so that a caller who hangs up on a slow origin is on record too.
+    const finish = record(exchange, caller, verdict);
+    if (verdict.action !== "serve") reportVisit(exchange, caller, verdict);
+    const response = await answer(exchange, caller, verdict);
+    finish?.(response.status);
+    return response;
+  } finally {
+    exchange.release?.();
+  }
 }
 
 function answer(exchange: Exchange, caller: Caller, verdict: Verdict): Response | Promise<Response> {

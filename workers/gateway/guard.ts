@@ -38,16 +38,11 @@ function requestFor({ request, site }: Exchange, caller: Caller): Request {
 }
 
 async function pass(exchange: Exchange, caller: Caller, guarded: Guarded): Promise<Response> {
-  try {
-    const answer = await guarded(requestFor(exchange, caller), accessOf(caller));
-    const response = watched(exchange, caller, answer, "handler");
-    for (const [name, value] of Object.entries(exchange.limitHeaders ?? {})) response.headers.set(name, value);
-    makePrivate(response.headers);
-    return response;
-  } catch (error) {
-    exchange.release?.();
-    throw error;
-  }
+  const answer = await guarded(requestFor(exchange, caller), accessOf(caller));
+  const response = watched(exchange, caller, answer, "handler");
+  for (const [name, value] of Object.entries(exchange.limitHeaders ?? {})) response.headers.set(name, value);
+  makePrivate(response.headers);
+  return response;
 }
 
 export async function guard(io: Io, request: Request, requirement: Requirement, guarded: Guarded): Promise<Response> {

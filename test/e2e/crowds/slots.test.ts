@@ -1,7 +1,9 @@
 // Slots that are lent, because their owner is too crowded for each request to have a connection of its own.
+import { once } from "node:events";
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest";
+import { WebSocket, WebSocketServer } from "ws";
 import { probeCrowds, tally, withCrowds } from "../../support/crowds.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
 import { send } from "../../support/http.ts";
@@ -10,6 +12,15 @@ import { echo, startServer } from "../../support/servers.ts";
 import { newDidKey, signedHeaders } from "../../support/signers.ts";
 
 const [LOAN_MS, DETOUR_MS] = [4000, 4000];
+const SPIES = `{
+  const [relay, { hear }] = [forward, Slots.prototype];
+  forward = (exchange, ...rest) =>
+    exchange.visit.pathname.endsWith("/fault") ? Promise.reject(new Error("a fault")) : relay(exchange, ...rest);
+  Slots.prototype.hear = function (news) {
+    console.log(news.is, news.loan);
+    hear.call(this, news);
+  };
+}`;
 const held = [];
 let origin;
 let gatehouse;
@@ -21,12 +32,13 @@ beforeAll(async () => {
     held.push(response);
     return seen.url.endsWith("/stream") && response.write("open");
   });
+  new WebSocketServer({ server: origin.server });
   const routes = [
     { path: "/one/**", require: "signature", limits: { concurrency: 1, rpm: 1000 } },
     { path: "/three/**", require: "signature", limits: { concurrency: 3 } },
     { path: "/**", require: "signature" },
   ];
-  const script = (bundle) => `${withCrowds(bundle, "admit", DETOUR_MS)} LOAN_MS = ${LOAN_MS}; RENEW_MS = 500;`;
+  const script = (bundle) => `${withCrowds(bundle, "admit", DETOUR_MS)} LOAN_MS = ${LOAN_MS}; RENEW_MS = 500; ${SPIES}`;
   gatehouse = await startGatehouse({ upstream: origin.url, routes }, { instances: 3, script });
 });
 beforeEach(async () => {
@@ -80,6 +92,16 @@ test("a caller that sends one request after another is never refused, and each c
   expect(answers.at(-1).headers["x-ratelimit-remaining"]).toBe("970");
 });
 
+test("nor is it refused by an isolate that has not heard of the crowd", async () => {
+  await sleep(DETOUR_MS);
+  await call("/a", 0);
+  await probe({ isCrowded: false, gatherer: "waits" });
+  const answers = [];
+  for (let at = 0; at < 6; at++) answers.push(await call("/one/a", at % 2));
+  expect(tally(answers)).toEqual({ 200: 6 });
+  expect((await probe()).gatherers).not.toEqual([]);
+});
+
 test("a request that waits for a slot is still refused if its signature is replayed", async () => {
   const headers = await signedHeaders(gatehouse.url, "/one/a", signer);
   await holding("/one/stream");
@@ -114,6 +136,24 @@ test.each(["/one/stream", "/one/silent"])("a slot comes back when the client lea
   await isTaken();
   client.socket.resetAndDestroy();
   await isFreed();
+});
+
+test("a slot comes back at once when the gateway fails", async () => {
+  await expectRefusal(origin, () => call("/one/fault"), 500, "INTERNAL_ERROR");
+  expect((await call("/one/a")).status).toBe(200);
+});
+
+test("a socket returns its slot once", async () => {
+  const headers = await signedHeaders(gatehouse.url, "/one/a", signer);
+  const socket = new WebSocket(`${gatehouse.url}/one/a`, { headers });
+  await once(socket, "open");
+  await isTaken();
+  gatehouse.logs.length = 0;
+  socket.close();
+  await isFreed(LOAN_MS / 2);
+  await sleep(500);
+  const returns = gatehouse.logs.join().match(/returned [\w-]+/g);
+  expect(returns).toEqual([...new Set(returns)]);
 });
 
 test("a slot that was lent to nobody lapses", async () => {

@@ -23,7 +23,8 @@ export interface LoanNews {
 export type Admission =
   /** The nonce was not taken: it has been used, or it would last too long to be stored now. */
   | { outcome: "badNonce"; why: "replayed" | "noRoom" }
-  | { outcome: "exceeded"; usage: Usage }
+  /** With `isLending`, a slot that seems taken may be on its way back. */
+  | { outcome: "exceeded"; usage: Usage; isLending?: boolean }
   /** `usage` is of the rate or quota that has least left. Disposing of `slot` gives it back. */
   | { outcome: "admitted"; usage?: Usage; slot?: Slot };
 

@@ -1,4 +1,4 @@
-// An isolate's side of the turnstile. No applicant is sent twice: a repeat would lose its nonce to the first attempt.
+// An isolate's side of the turnstile. No nonce is sent twice: a repeat would lose it to the first attempt.
 import type { Io } from "../../env.ts";
 import { withDeadline } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
@@ -49,27 +49,32 @@ function keepLoan(io: Io, shard: string, loan: string): Slot {
     return ended.then(() => giveBack(connection));
   }
 
-  return slotThat(() => {
+  void ended.then(() => {
     clearInterval(timer);
-    end();
     io.waitUntil(report(together(io, shard, { loan, is: "returned" })));
   });
+  return slotThat(end);
 }
 
 async function applyForLoan(io: Io, shard: string, applicant: Applicant): Promise<Admission> {
   const loan = crypto.randomUUID();
-  let admission = await together(io, shard, { ...applicant, loan });
-  // A caller that waits for one answer before its next request must not be refused for overtaking that answer's slot.
-  if (admission.outcome === "exceeded" && admission.usage.name === "concurrency") {
-    await scheduler.wait(SECOND_TRY_MS);
-    admission = await together(io, shard, { ...applicant, nonce: undefined, loan });
-  }
+  const admission = await together(io, shard, { ...applicant, loan });
   return admission.outcome === "admitted" ? { ...admission, slot: keepLoan(io, shard, loan) } : admission;
+}
+
+async function applyForSlot(io: Io, shard: string, applicant: Applicant): Promise<Admission> {
+  const ask = (one: Applicant): Promise<Admission> =>
+    (approach("admit", shard).isCrowded ? applyForLoan : applyAlone)(io, shard, one);
+  const admission = await ask(applicant);
+  if (admission.outcome !== "exceeded" || admission.usage.name !== "concurrency" || !admission.isLending)
+    return admission;
+  // A caller that waits for one answer before its next request must not be refused for overtaking that answer's slot.
+  await scheduler.wait(SECOND_TRY_MS);
+  return ask({ ...applicant, nonce: undefined });
 }
 
 /** Spends the applicant's nonce and counts it against its limits. */
 export function apply(io: Io, applicant: Applicant): Promise<Admission> {
-  const shard = shardOf(applicant.subject);
-  if (applicant.limits.every(({ concurrency }) => concurrency === undefined)) return together(io, shard, applicant);
-  return (approach("admit", shard).isCrowded ? applyForLoan : applyAlone)(io, shard, applicant);
+  const needsSlot = applicant.limits.some(({ concurrency }) => concurrency !== undefined);
+  return (needsSlot ? applyForSlot : together)(io, shardOf(applicant.subject), applicant);
 }

@@ -6,6 +6,10 @@ export class Slots {
   /** In the order in which they lapse. */
   readonly #loans = new Map<string, { keys: readonly string[]; until: number }>();
 
+  get isLending(): boolean {
+    return this.#loans.size > 0;
+  }
+
   taken(key: string): number {
     return this.#taken.get(key) ?? 0;
   }

@@ -70,12 +70,11 @@ export class Turnstile extends DurableObject<Env> {
     counts.save();
 
     // Slots are taken last, when nothing can throw and leave them without a holder.
-    const answers = counted.map(
-      (one, at): Admission =>
-        one.outcome === "admitted"
-          ? { outcome: "admitted", usage: one.usage, slot: this.#hold(one.slots, asked[at]?.loan) }
-          : one,
-    );
+    const answers = counted.map((one, at): Admission => {
+      if (one.outcome === "badNonce") return one;
+      if (one.outcome === "exceeded") return { ...one, isLending: this.#slots.isLending };
+      return { outcome: "admitted", usage: one.usage, slot: this.#hold(one.slots, asked[at]?.loan) };
+    });
     return { answers, isCrowded: this.#crowd.count() };
   }
 
