@@ -118,8 +118,8 @@ export function tooLarge(what: string, maxBytes: number): GatehouseNetworkError 
 }
 
 async function readText(response: Response, maxBytes: number): Promise<string | undefined> {
-  // Either it has no body, or it is from a `fetch` that cannot stream.
-  if (!response.body) return response.text();
+  // Either it has no body, or it is from a `fetch` that has no web streams, such as node-fetch.
+  if (typeof response.body?.getReader !== "function") return response.text();
   const body = await readBody(response, maxBytes);
   return body === "tooLarge" ? undefined : new TextDecoder().decode(body);
 }

@@ -57,6 +57,12 @@ test.each([
   await expect(read(client.with({ maxResponseBytes: 5 * MIB }))).rejects.toMatchObject(tooLarge(5 * MIB));
 });
 
+test("a `fetch` whose bodies are Node's streams is read as it reads itself", async () => {
+  const text = JSON.stringify({ agents: [] });
+  const fetch = async () => ({ ok: true, status: 200, body: Readable.from([text]), text: async () => text });
+  expect(await client.with({ fetch }).agents.list()).toEqual({ agents: [] });
+});
+
 test("a download, and the response of an agent's fetch, have no limit", async () => {
   server.handler = answer({}, 5 * MIB);
   const agentFetch = createAgentFetch({ hosts: [server.url], agentpi: { maxResponseBytes: 1 } });
