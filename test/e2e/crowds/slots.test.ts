@@ -131,11 +131,14 @@ test("once the crowd has gone, a loan becomes a connection and needs no more cal
   await isFreed(LOAN_MS / 2);
 });
 
-test.each(["/one/stream", "/one/silent"])("a slot comes back when the client leaves %s", async (path) => {
+test.each([
+  ["/one/stream", LOAN_MS / 2],
+  ["/one/silent", SOON.timeout],
+])("a slot comes back when the client leaves %s", async (path, withinMs) => {
   const client = await holding(path);
   await isTaken();
   client.socket.resetAndDestroy();
-  await isFreed();
+  await isFreed(withinMs);
 });
 
 test("a slot comes back at once when the gateway fails", async () => {

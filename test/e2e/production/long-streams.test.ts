@@ -22,7 +22,7 @@ beforeAll(async () => {
   issuer = await startOutsideIssuer();
   const config = {
     upstream: origin.url,
-    routes: ROUTES,
+    routes: [{ path: "/one", requiredScopes: ["calendar:read"], limits: { concurrency: 1 } }, ...ROUTES],
     jwksUri: issuer.jwksUri,
     grantexApiKey: "key",
     agentpi: { tool: "my_tool", scopes: ["calendar:read"] },
@@ -100,6 +100,21 @@ test.each([
   await expectToOutlast(checks, isOpen);
   expect((await end({ did: signer.did, id })).status).toBeLessThan(300);
   await expectToClose(isOpen);
+});
+
+test("a silent stream's slot is freed when its client leaves, though a courier is checking it", async () => {
+  const { grantToken: token } = await gatehouse.api.newGrant();
+  const events = await open(gatehouse.url, "/one", { token });
+  events.on("error", () => {}).resume();
+  await expectToOutlast(20, () => !events.destroyed);
+  async function statusOfAnother() {
+    const another = await open(gatehouse.url, "/one", { token });
+    another.on("error", () => {}).socket.resetAndDestroy();
+    return another.statusCode;
+  }
+  expect(await statusOfAnother()).toBe(429);
+  events.socket.resetAndDestroy();
+  await expect.poll(statusOfAnother, { timeout: 2500 }).toBe(200);
 });
 
 test("a stream closes when its grant can no longer be checked", async () => {

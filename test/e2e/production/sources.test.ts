@@ -28,7 +28,7 @@ test("wrangler.toml lets nothing answer before the Worker, and sets no flag that
   const wrangler = parse(read("wrangler.toml"));
   expect(wrangler).not.toHaveProperty("cache");
   expect(wrangler).not.toHaveProperty("assets");
-  expect(wrangler.compatibility_flags).toEqual(["no_nodejs_compat", "no_nodejs_compat_v2"]);
+  expect(wrangler.compatibility_flags).toEqual(["no_nodejs_compat", "no_nodejs_compat_v2", "enable_request_signal"]);
 });
 
 test("each of its cron triggers has its own share of the jobs", () => {

@@ -28,6 +28,21 @@ function watchOf(exchange: Exchange, caller: Caller, release: (() => void) | und
   };
 }
 
+/** A body's pipe would hear of it only at the next write, and a line to a courier keeps the invocation going. */
+function untilClientLeaves(watch: Watch, { signal }: Request): Watch {
+  return (close) => {
+    const stop = watch(close);
+    // Both at once, since the invocation may end before the pipe has.
+    const leave = (): void => {
+      close();
+      stop();
+    };
+    if (signal.aborted) leave();
+    else signal.addEventListener("abort", leave);
+    return stop;
+  };
+}
+
 /** The invocation may end the moment that its response does, so the watch must have stopped by then. */
 function closeAfter(stopped: Promise<unknown>, sink: { close(): Promise<void> }): void {
   stopped.then(() => sink.close()).catch(() => undefined);
@@ -101,5 +116,9 @@ export function watched(
   const watch = watchOf(exchange, caller, release);
   if (webSocket)
     return new Response(null, { status: answer.status, headers, webSocket: watchedSocket(watch, webSocket) });
-  return new Response(body && (from === "origin" ? watchedBody(watch, body, headers) : pumpedBody(watch, body)), init);
+  const ofBody = untilClientLeaves(watch, exchange.request);
+  return new Response(
+    body && (from === "origin" ? watchedBody(ofBody, body, headers) : pumpedBody(ofBody, body)),
+    init,
+  );
 }
