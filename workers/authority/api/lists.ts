@@ -154,10 +154,12 @@ export async function* readInChunks<Table extends SQLiteTable>(
 /** A body made as it is read. A fault cuts it off, so a client cannot take half of it for the whole. */
 export function streamText(parts: AsyncGenerator<string>): ReadableStream<Uint8Array> {
   const encoder = new TextEncoder();
+  let hasLeft = false;
   return new ReadableStream({
     async pull(controller) {
       try {
         const { done, value } = await parts.next();
+        if (hasLeft) return;
         if (done) controller.close();
         else controller.enqueue(encoder.encode(value));
       } catch (error) {
@@ -165,7 +167,10 @@ export function streamText(parts: AsyncGenerator<string>): ReadableStream<Uint8A
         controller.error(new Error("the response was cut short"));
       }
     },
-    cancel: async () => void (await parts.return(undefined)),
+    async cancel() {
+      hasLeft = true;
+      await parts.return(undefined);
+    },
   });
 }
 
