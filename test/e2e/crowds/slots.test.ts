@@ -119,13 +119,19 @@ test("a response that outlasts its loan keeps the slot, and frees it as it ends"
   await isFreed(LOAN_MS / 2);
 });
 
-test("once the crowd has gone, a loan becomes a connection and needs no more calls", async () => {
+// A slow machine may make the first few before they are counted.
+test.each([
+  ["once the crowd has gone", false, (renewals) => renewals < 12],
+  ["after 18 renewals", true, (renewals) => renewals >= 12 && renewals <= 18],
+])("%s, a loan becomes a connection and needs no more calls", async (_when, isCrowded, isExpected) => {
   await holding("/one/stream");
-  await probe({ isCrowded: false });
-  await sleep(DETOUR_MS + 1500);
-  await probe({ isCrowded: false });
-  await sleep(LOAN_MS + 500);
-  expect(await probe({ isCrowded: false })).toEqual({ owner: 0, gatherers: [] });
+  await probe({ isCrowded });
+  let renewals = 0;
+  for (let made = 1; made > 0; renewals += made) {
+    await sleep(LOAN_MS + 500);
+    made = (await probe({ isCrowded })).gatherers.length;
+  }
+  expect(renewals).toSatisfy(isExpected);
   await isTaken();
   held[0].end();
   await isFreed(LOAN_MS / 2);

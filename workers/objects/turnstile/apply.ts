@@ -16,6 +16,8 @@ import {
 } from "./admission.ts";
 
 const RENEW_MS = LOAN_MS / 3;
+/** A minute's worth. Each may be a subrequest, and enough of them would be a crowd that never went. */
+const MAX_RENEWALS = 18;
 /** Longer than the news of a returned loan waits in an isolate and a gatherer. */
 const SECOND_TRY_MS = 100;
 
@@ -35,15 +37,17 @@ async function applyAlone(io: Io, shard: string, applicant: Applicant): Promise<
   }
 }
 
-/** Renews a loan until the slot is given back, or until the crowd has gone and it can become a connection. */
+/** Renews a loan until the slot is given back, or until it can become a connection. */
 function keepLoan(io: Io, shard: string, loan: string): Slot {
   const report = (work: Promise<unknown>): Promise<unknown> =>
     work.catch((error: unknown) => logFault("could not renew or return a slot", error));
   const { promise: ended, resolve: end } = Promise.withResolvers<void>();
   const timer = setInterval(() => report(renew()), RENEW_MS);
+  let renewals = 0;
 
   async function renew(): Promise<unknown> {
-    if (approach("admit", shard).isCrowded) return together(io, shard, { loan, is: "renewed" });
+    const staysLent = approach("admit", shard).isCrowded && ++renewals <= MAX_RENEWALS;
+    if (staysLent) return together(io, shard, { loan, is: "renewed" });
     const connection = await io.env.TURNSTILE.getByName(shard).connectLoan(loan);
     clearInterval(timer);
     return ended.then(() => giveBack(connection));
