@@ -17,7 +17,7 @@ const OBJECTS = ["LEDGER", "REVOCATIONS", "TURNSTILE"];
 const ISOLATES = 100;
 const LOAD = { aSecond: 100, seconds: 2 };
 /** Requests from each gatherer: for a measurement, and to store a minute of nonces. */
-const [MEASURED, STORED] = [2000, 37_500];
+const [MEASURED, STORED] = [2000, 24_000];
 
 type Tally = [second: number, what: string][];
 
@@ -59,7 +59,7 @@ async function reportCpu(port: number | undefined, work: string, note = ""): Pro
 
 async function reportFullStore(port: number | undefined): Promise<void> {
   const before = await ask<number>(port, "/size");
-  for (let sent = 0; sent < STORED; sent += 2500) await ask(port, "/batches", { each: 2500, size: 500 });
+  for (let sent = 0; sent < STORED; sent += 2000) await ask(port, "/batches", { each: 2000, size: 500 });
   const stored = STORED * GATHERERS;
   console.log(`A stored nonce takes ${Math.round(((await ask<number>(port, "/size")) - before) / stored)} bytes.`);
   await reportCpu(port, "signed", `, with ${stored} nonces stored`);

@@ -10,6 +10,8 @@ import { shardOf } from "../../workers/objects/shards.ts";
 import { type Admission, type Applicant, giveBack } from "../../workers/objects/turnstile/admission.ts";
 
 const SIGNER = "did:key:z6MkhaXgBZDvotDkL5257faiztiGiC2QtKLGpbnnEGta2doK";
+/** In another shard, so that its crowd is news too. */
+const ENROLLED = "did:web:enrolled.example";
 const ACCOUNT = "dev_01KCZ0A7W3V5X9Y2B4D6F8H0JK";
 const GRANTS = 1000;
 /** Expired as they arrive, so that the sweep removes one for each that is added, as it does in steady traffic. */
@@ -50,7 +52,10 @@ export function signed(lifeMs: number): Work {
   return work("admit", shardOf(SIGNER), () => applicant([RATES], lifeMs), isAdmitted);
 }
 
-const enrolled = (): Applicant => applicant([{ ...RATES, concurrency: 1e6 }], EXPIRED_MS);
+const enrolled = (): Applicant => ({ ...applicant([{ ...RATES, concurrency: 1e6 }], EXPIRED_MS), subject: ENROLLED });
+
+/** Returned with the next batch. */
+let lastLoans: string[] = [];
 
 const slots: Work = {
   async request(io) {
@@ -64,11 +69,10 @@ const slots: Work = {
     const asked = loans.map((loan) => ({ ...enrolled(), loan }));
     const returned = lastLoans.map((loan) => ({ loan, is: "returned" }) as const);
     lastLoans = loans;
-    const { answers } = await OWNERS.admit.run(env, shardOf(SIGNER), [...returned, ...asked]);
+    const { answers } = await OWNERS.admit.run(env, shardOf(ENROLLED), [...returned, ...asked]);
     if (!answers.every(isAdmitted)) throw new Error("a request got no slot");
   },
 };
-let lastLoans: string[] = [];
 
 const grantNumbered = (number: number): string => `grnt_${String(number).padStart(26, "0")}`;
 const anyGrant = (): string => grantNumbered(1 + Math.floor(Math.random() * GRANTS));

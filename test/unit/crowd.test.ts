@@ -27,7 +27,7 @@ test("a gatherer gives each call its own answers, and sees a crowd in half its s
   const calls = Array.from({ length: 14 }, (_, at) => Array.from({ length: at % 4 }, (_, each) => `${at}.${each}`));
   const replies = await Promise.all(calls.map((questions) => gatherer.gather({ waitUntil() {} }, questions)));
   expect(replies.map(({ answers }) => answers)).toEqual(calls);
-  expect(replies.findIndex(({ isCrowded }) => isCrowded)).toBe(12);
+  expect(replies.findIndex(({ isCrowded }) => isCrowded)).toBe(8);
   expect(run).toHaveBeenCalledTimes(2);
 });
 

@@ -1,7 +1,7 @@
 /** An object takes about a thousand calls a second. This leaves room for its other work. */
 export const OBJECT_CALLS_A_SECOND = 400;
-/** For each owner. */
-export const GATHERERS = 16;
+/** For each owner. At 10,000 requests a second that each take and return a slot, each gets at most 800 calls. */
+export const GATHERERS = 25;
 
 /** The answers to one call's questions, in order. */
 export interface Reply<Answer> {
