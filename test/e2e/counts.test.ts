@@ -226,7 +226,7 @@ test("a ledger counts its own changes without the schedule", async () => {
   for (let round = 0; round < 10; round++) await times(50, () => log(grant));
   bodyOf(await api.delete(`/v1/agents/${agentId}`), 204);
   await expect.poll(censusSeq, PATIENTLY).toBeGreaterThan(before);
-  expect(await uncounted()).toBeLessThan(500);
+  await expect.poll(uncounted, PATIENTLY).toBeLessThan(500);
   await expectExactAnswers();
 });
 
