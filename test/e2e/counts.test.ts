@@ -266,9 +266,11 @@ test("grants that expire while the account is idle are noticed by readers, and t
   const expire = "UPDATE grants SET expires_at = ?2 WHERE account_id = ?1 AND id IN (SELECT value FROM json_each(?3))";
   await column(expire, justAfter, JSON.stringify(oldest));
   await expectGrantsToHold();
-  const expired = await census("expired");
   await gate.runSchedule();
-  await expect.poll(() => census("expired"), PATIENTLY).toBeGreaterThanOrEqual(expired + 600);
+  await expect.poll(async () => (await census("at")) >= justAfter, PATIENTLY).toBe(true);
+  const expiredThen =
+    "SELECT count(*) FROM grants WHERE account_id = chain AND revoked_at IS NULL AND expires_at <= at";
+  expect(await census(`expired - (${expiredThen})`)).toBe(0);
   await expectGrantsToHold();
 
   // As a ledger whose clock is a week ahead would have taken it.
