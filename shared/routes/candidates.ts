@@ -1,19 +1,25 @@
 // Narrows a table to the routes that could fit a path, so that matching costs the same with ten routes or a thousand.
-import { ANY_SEGMENT, endOfSegment, type Pattern } from "./pattern.ts";
+import { fileByMark, findMarked, type Marks } from "./marks.ts";
+import { ANY_SEGMENT, baseOf, endOfSegment, type Pattern } from "./pattern.ts";
 import type { Path } from "./spellings.ts";
 
 /** One beginning of a path, in a tree of segments. */
 interface Branch {
   /** In the table, of the routes that have this base. Ascending. */
   places: number[];
+  /** For each of those, the reading of its pattern that has this base. */
+  patterns: string[];
+  marks?: Marks;
   next: Map<string, Branch>;
 }
 
 const indexes = new WeakMap<object, Branch>();
 
+const newBranch = (): Branch => ({ places: [], patterns: [], next: new Map() });
+
 function branchAt(root: Branch, base: readonly string[]): Branch {
   return base.reduce(({ next }, segment) => {
-    const branch = next.get(segment) ?? { places: [], next: new Map() };
+    const branch = next.get(segment) ?? newBranch();
     next.set(segment, branch);
     return branch;
   }, root);
@@ -22,9 +28,13 @@ function branchAt(root: Branch, base: readonly string[]): Branch {
 function indexOf(table: readonly { pattern: Pattern }[]): Branch {
   let root = indexes.get(table);
   if (!root) {
-    root = { places: [], next: new Map() };
+    root = newBranch();
     for (const [place, { pattern }] of table.entries()) {
-      for (const base of pattern.bases) branchAt(root, base).places.push(place);
+      for (const reading of pattern.readings) {
+        const { places, patterns } = branchAt(root, baseOf(reading));
+        places.push(place);
+        patterns.push(reading);
+      }
     }
     indexes.set(table, root);
   }
@@ -32,14 +42,21 @@ function indexOf(table: readonly { pattern: Pattern }[]): Branch {
 }
 
 /** Adds this branch's routes to `found`, and those of each branch that the reading leads to from the slash at `at`. */
-function follow({ places, next }: Branch, reading: string, at: number, found: Set<readonly number[]>): void {
-  if (places.length > 0) found.add(places);
+function follow(branch: Branch, reading: string, at: number, found: Set<readonly number[]>): void {
+  const { places, patterns, next } = branch;
+  // Looking for marks costs about as much for each character as trying one route does.
+  if (places.length > reading.length) {
+    branch.marks ??= fileByMark(places, patterns);
+    findMarked(branch.marks, reading, found);
+  } else if (places.length > 0) found.add(places);
   if (next.size === 0 || at === reading.length) return;
   const end = endOfSegment(reading, at + 1);
   const [named, any] = [next.get(reading.slice(at + 1, end)), next.get(ANY_SEGMENT)];
   if (named) follow(named, reading, end, found);
   if (any && any !== named) follow(any, reading, end, found);
 }
+
+const headOf = ({ places, at }: { places: readonly number[]; at: number }): number => places[at] ?? 0;
 
 /**
  * Those that could fit any reading of the path, in the table's order. The path as sent is among its readings.
@@ -51,12 +68,15 @@ export function* candidatesFor<Route extends { pattern: Pattern }>(
 ): Iterable<Route> {
   const found = new Set<readonly number[]>();
   for (const reading of readings) follow(indexOf(table), reading, 0, found);
-  const lists = [...found].map((places) => ({ places, at: 0 }));
-  for (;;) {
-    const place = lists.reduce((least, { places, at }) => Math.min(least, places[at] ?? least), table.length);
-    const route = table[place];
-    if (!route) return;
-    yield route;
-    for (const list of lists) while (list.places[list.at] === place) list.at++;
+  // The list with the earliest route is kept last.
+  const lists = [...found].map((places) => ({ places, at: 0 })).sort((a, b) => headOf(b) - headOf(a));
+  let previous: Route | undefined;
+  for (let list = lists.pop(); list; list = lists.pop()) {
+    const route = table[headOf(list)];
+    if (route && route !== previous) yield route;
+    previous = route;
+    if (++list.at === list.places.length) continue;
+    const head = headOf(list);
+    lists.splice(lists.findLastIndex((other) => headOf(other) >= head) + 1, 0, list);
   }
 }

@@ -2,8 +2,8 @@ import { readPath } from "./spellings.ts";
 
 /** A path pattern: `*` is one or more characters other than "/"; `**` is anything, and swallows a "/" after it. */
 export interface Pattern {
-  /** A path that it fits has a reading that begins with one of these lists of whole segments. */
-  bases: readonly (readonly string[])[];
+  /** The pattern's own. A path that it fits has a reading with the base and the literals of one of these. */
+  readings: readonly string[];
   /** Whether it fits a path as sent. */
   fitsExactly(path: string): boolean;
   /** Whether it fits one of a path's readings, with or without a final slash. */
@@ -73,12 +73,17 @@ function glob(pattern: string): (path: string) => boolean {
 export const ANY_SEGMENT = "*";
 
 /** The segments before any `**`. A final slash is optional, so it adds none. */
-function baseOf(pattern: string): string[] {
+export function baseOf(pattern: string): string[] {
   const segments = pattern
     .replace(/\/[^/]*\*\*.*|\/$/s, "")
     .split("/")
     .slice(1);
   return segments.map((segment) => (segment.includes("*") ? ANY_SEGMENT : segment));
+}
+
+/** The texts between wildcards. A reading that the pattern fits holds each, once a slash is put after it. */
+export function literalsOf(pattern: string): string[] {
+  return pattern.split(/\*\*\/?|\*/);
 }
 
 export function compilePattern(pattern: string): Pattern {
@@ -88,7 +93,7 @@ export function compilePattern(pattern: string): Pattern {
   // Most patterns fail here, which keeps a long list of them cheap.
   const start = readings.length === 1 ? (readings[0]?.replace(/\/?(?:\*.*)?$/s, "") ?? "") : "";
   return {
-    bases: readings.map(baseOf),
+    readings,
     fitsExactly: glob(exact),
     fitsReading(reading) {
       if (!reading.startsWith(start)) return false;
