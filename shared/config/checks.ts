@@ -9,7 +9,7 @@ import { needsGrant } from "../routes/table.ts";
 import type { Finding, KeyPath } from "./problems.ts";
 import type { Config } from "./schema.ts";
 import { hasSecretReference } from "./secrets.ts";
-import { findShadowed } from "./shadowed.ts";
+import { findShadowed, SEARCH_SECONDS } from "./shadowed.ts";
 import { signInProblems } from "./sign-in.ts";
 
 /** To check a new section, add its function here. */
@@ -89,7 +89,12 @@ function* routePatterns({ routes }: Config): Iterable<Finding> {
     const message = `routes[${index}] matches "${parameter}" literally, not as a parameter`;
     yield warning(["routes", index, "path"], message, 'Write "*" for any one segment.');
   }
-  for (const { index, by } of findShadowed(routes)) {
+  const { shadowed, gaveUpAt } = findShadowed(routes);
+  if (gaveUpAt !== undefined) {
+    const message = `the search for routes that can never match gave up after ${SEARCH_SECONDS} s`;
+    yield warning(["routes"], message, `Check the order of routes[${gaveUpAt}] and those after it yourself.`);
+  }
+  for (const { index, by } of shadowed) {
     const message = `routes[${index}] can never match: its requests are taken by ${by.join(", ")}`;
     const suggestion = routes[index]?.public
       ? 'The first match wins: move it up. After a protected route, a public one opens only the "methods" it lists.'

@@ -6,6 +6,16 @@ import type { RouteConfig } from "./schema.ts";
 
 /** A route that needs more samples than this is given the benefit of the doubt. */
 const MAX_SAMPLES = 2000;
+/** Some tables need each route compared with all before it. By the clock, since a comparison's cost varies a thousandfold. */
+export const SEARCH_SECONDS = 10;
+
+class OutOfTime extends Error {}
+
+interface Search {
+  shadowed: { index: number; by: string[] }[];
+  /** The first route that there was no time for. */
+  gaveUpAt?: number;
+}
 
 /** What `**` may stand for: nothing, or any depth that a pattern could tell apart, with or without slashes round it. */
 function runsOf(filler: string, depth: number): string[] {
@@ -21,6 +31,13 @@ function* samplesOf(pattern: string, filler: string, runs: readonly string[]): I
   }
 }
 
+function* until<Item>(deadline: number, items: Iterable<Item>): Iterable<Item> {
+  for (const item of items) {
+    if (Date.now() > deadline) throw new OutOfTime();
+    yield item;
+  }
+}
+
 function* upTo(last: Route, routes: Iterable<Route>): Iterable<Route> {
   for (const route of routes) {
     yield route;
@@ -29,16 +46,16 @@ function* upTo(last: Route, routes: Iterable<Route>): Iterable<Route> {
 }
 
 /** The rules that take every sample from `route`. None if one reaches it. */
-function takers(table: readonly Route[], route: Route, samples: Iterable<string>): string[] {
+function takers(table: readonly Route[], route: Route, samples: Iterable<string>, deadline: number): string[] {
   // A method that no route lists gets furthest down the table.
   const methods = route.methods ?? ["UNLISTED"];
   const rules = new Set<string>();
   let count = 0;
-  for (const sample of samples) {
+  for (const sample of until(deadline, samples)) {
     const path = readPath(new URL(`http://host${sample}`).pathname);
     if (++count > MAX_SAMPLES) return [];
     if (path.flaw || !route.pattern.fitsExactly(path.exact)) continue;
-    const candidates = (): Iterable<Route> => upTo(route, candidatesFor(table, path));
+    const candidates = (): Iterable<Route> => until(deadline, upTo(route, candidatesFor(table, path)));
     for (const method of methods) {
       const match = matchAmong(candidates(), method, path);
       if (match.rule === route.rule || (match.access === "protected" && match.routes.includes(route))) return [];
@@ -53,18 +70,24 @@ function takers(table: readonly Route[], route: Route, samples: Iterable<string>
   return [...rules];
 }
 
-export function findShadowed(routes: readonly RouteConfig[]): { index: number; by: string[] }[] {
+export function findShadowed(routes: readonly RouteConfig[]): Search {
   // No pattern holds the filler, so only a wildcard can match it.
   const filler = [..."~@=+_0123456789zqxj"].find(
     (mark) => !routes.some(({ path }) => path.toLowerCase().includes(mark)),
   );
-  if (filler === undefined) return [];
+  if (filler === undefined) return { shadowed: [] };
   const runs = runsOf(filler, Math.max(0, ...routes.map(({ path }) => path.split("/").length)));
   const table = compileRoutes(routes);
-  return table
-    .map((route, index) => ({
-      index,
-      by: takers(table, route, samplesOf(route.path, filler, runs)),
-    }))
-    .filter(({ by }) => by.length > 0);
+  const deadline = Date.now() + SEARCH_SECONDS * 1000;
+  const shadowed: Search["shadowed"] = [];
+  for (const [index, route] of table.entries()) {
+    try {
+      const by = takers(table, route, samplesOf(route.path, filler, runs), deadline);
+      if (by.length > 0) shadowed.push({ index, by });
+    } catch (error) {
+      if (error instanceof OutOfTime) return { shadowed, gaveUpAt: index };
+      throw error;
+    }
+  }
+  return { shadowed };
 }

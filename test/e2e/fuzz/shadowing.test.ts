@@ -1,6 +1,7 @@
 // The searches for routes and crawler rules that can never match: against plain quadratic ones, and against the clock.
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
+import { parseConfig } from "../../../shared/config/parse.ts";
 import { configSchema } from "../../../shared/config/schema.ts";
 import { findShadowed } from "../../../shared/config/shadowed.ts";
 import { callersOf, shadowedRules } from "../../../shared/crawlers/reach.ts";
@@ -10,7 +11,8 @@ import { isSuperlinear, SEED } from "../../support/fuzz.ts";
 
 const some = (items, maxLength) => fc.array(fc.constantFrom(...items), { minLength: 1, maxLength });
 const patternOf = (segments) => some(segments, 3).map((chosen) => `/${chosen.join("/")}`);
-const tablesOf = (row, numRuns) => fc.sample(fc.array(row, { minLength: 20, maxLength: 20 }), { seed: SEED, numRuns });
+const tablesOf = (row, numRuns, rows = 20) =>
+  fc.sample(fc.array(row, { minLength: rows, maxLength: rows }), { seed: SEED, numRuns });
 const each = (count, item) => Array.from({ length: count }, (_, at) => item(at));
 
 /** Tables in which nothing is found, or everything, would prove little. */
@@ -53,14 +55,25 @@ describe("routes", () => {
     });
   }
 
-  test("the findings are those of a plain search", () => {
-    const path = patternOf(["a", "a", "b", "A", "é", "a;x", "a%2fb", "", "*", "*", "a*", "**", "a**"]);
+  const anyPattern = patternOf(["a", "a", "b", "A", "é", "a;x", "a%2fb", "", "*", "*", "a*", "**", "a**"]);
+  const beginningAlike = fc
+    .tuple(
+      fc.constantFrom("/**/", "/*."),
+      some(["a", "b", "c", "D", "é", "/e", "f;x"], 4),
+      fc.constantFrom("", "/", "/**", "*"),
+    )
+    .map(([start, middle, end]) => start + middle.join("") + end);
+
+  test.each([
+    { routes: "any routes", path: anyPattern, count: 150, rows: 20 },
+    { routes: "routes that begin alike", path: beginningAlike, count: 5, rows: 100 },
+  ])("the findings among $routes are those of a plain search", ({ path, count, rows }) => {
     const route = fc.record(
       { path, public: fc.boolean(), methods: some(["GET", "HEAD", "POST"], 2) },
       { requiredKeys: ["path"] },
     );
-    const tables = tablesOf(route, 150).map(routesOf);
-    const found = tables.map(findShadowed);
+    const tables = tablesOf(route, count, rows).map(routesOf);
+    const found = tables.map((table) => findShadowed(table).shadowed);
     expect(found).toEqual(tables.map(plainSearch));
     expectBothKinds(found.flat().length, tables.flat().length);
   });
@@ -71,12 +84,33 @@ describe("routes", () => {
       "that differ after a *": (at) => `/api/*/p${at}`,
       "half of which begin with a *": (at) => (at % 2 ? `/*/p${at}` : `/p${at}`),
       "with several readings": (at) => `/café/p${at}`,
+      "that differ after a **": (at) => `/**/p${at}`,
+      "that differ in their extension": (at) => `/*.ext${at}`,
+      "that differ between two **": (at) => `/api/**/p${at}/**`,
+      "that differ before a *": (at) => `/p${at}-*/x`,
       "all the same": () => "/a/*",
       "all under the first": (at) => (at ? `/p${at}/*` : "/**"),
     }),
   )("10,000 %s take linear time", async (_name, pathAt) => {
     const tableOf = (count) => routesOf(each(count, (at) => ({ path: pathAt(at), requiredScopes: "s" })));
-    expect(await isSuperlinear(findShadowed, tableOf, 10_000)).toBe(false);
+    const search = (routes) => expect(findShadowed(routes).gaveUpAt).toBeUndefined();
+    expect(await isSuperlinear(search, tableOf, 10_000)).toBe(false);
+  });
+
+  test("a search that runs out of time says so once, ahead of what it found", ({ onTestFinished }) => {
+    // Each POST route is compared with every GET route.
+    const routes = each(4000, (at) => ({ path: "/a", methods: at < 2000 ? "GET" : "POST", requiredScopes: "s" }));
+    // A secret makes it search twice.
+    const source = JSON.stringify({ routes, upstreamHeaders: { "X-Key": "${KEY}" } }, null, 1);
+    let now = 0;
+    const clock = vi.spyOn(Date, "now").mockImplementation(() => (now += 0.1));
+    onTestFinished(() => clock.mockRestore());
+    const [first, ...others] = parseConfig(source, { KEY: "secret" }).warnings;
+    expect(first.message).toBe("the search for routes that can never match gave up after 10 s");
+    expect(first.suggestion).toMatch(/^Check the order of routes\[20\d\d\] and those after it/);
+    expect(others.map(({ message }) => message)).toEqual(
+      each(49, (at) => `routes[${at + 1}] can never match: its requests are taken by routes[0]`),
+    );
   });
 });
 
