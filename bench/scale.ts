@@ -14,9 +14,9 @@ async function measure(size: number, routes: number): Promise<Map<string, Cost>>
   const site = await startSite(size, routes, inspectorPort);
   try {
     const started = Date.now();
-    const milestones = await countHistory(site, size);
+    const made = await countHistory(site, size);
     const seconds = Math.round((Date.now() - started) / 1000);
-    console.log(`Counting the history took ${seconds} s and made ${milestones} milestones.`);
+    console.log(`Counting the history took ${seconds} s and made ${made} milestones and tallies.`);
     const rows = await measureRows(site);
     console.log("Heap in MB, after:", await measureHeap(site, inspectorPort));
     return rows;

@@ -77,17 +77,25 @@ async function deepPages(site: Site): Promise<Calls> {
     grants: "/v1/grants?",
     "the hot agent's grants": `/v1/grants?agentId=${AGENT.hot}`,
     "the hot principal's grants": `/v1/grants?principalId=${PRINCIPAL.hot}`,
+    ...Object.fromEntries(
+      ["active", "expired", "revoked"].flatMap((status) => [
+        [`${status} grants`, `/v1/grants?status=${status}`],
+        [`the hot agent's ${status} grants`, `/v1/grants?agentId=${AGENT.hot}&status=${status}`],
+      ]),
+    ),
+    "the hot principal's grants to the rare agent": `/v1/grants?principalId=${PRINCIPAL.hot}&agentId=${AGENT.rare}`,
+    "the hot agent's entries with the rare action": `/v1/audit/entries?agentId=${AGENT.hot}&action=${ACTION.rare}`,
+    "the hot agent's entries of gateway calls": `/v1/audit/entries?agentId=${AGENT.hot}&action=${ACTION.hot}`,
   };
   for (const [name, path] of Object.entries(filtered)) {
     const { total } = await api<{ total: number }>("GET", `${path}&page=1`);
     calls.push(
       [`${name}, with the total`, () => api("GET", `${path}&page=1`)],
-      [`${name}, page halfway back`, () => api("GET", `${path}&page=${Math.ceil(total / 100)}`)],
+      [`${name}, page halfway back`, () => api("GET", `${path}&page=${Math.ceil(total / 100) || 1}`)],
     );
   }
-  for (const status of ["active", "expired", "revoked"]) {
-    calls.push([`${status} grants, with the total`, () => api("GET", `/v1/grants?page=1&status=${status}`)]);
-  }
+  const failures = `/v1/compliance/export/audit?agentId=${AGENT.hot}&status=failure`;
+  calls.push(["an export of the hot agent's failures", () => api("GET", failures)]);
   const lists = {
     "grants, halfway back": `/v1/grants?pageSize=50&page=${page}`,
     "the hot agent's grants, halfway back": `/v1/grants?agentId=${AGENT.hot}&pageSize=50&page=${page >> 1}`,

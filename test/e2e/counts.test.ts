@@ -138,26 +138,30 @@ function expectSummary(period) {
   );
 }
 
+function somePeriod(name = "entries") {
+  const [since, until] = [pick(stored[name]).time, pick(stored[name]).time].sort();
+  return pick([{ since }, { until }, { since, until }, { since, until }, { until: "2001-01-01T00:00:00.000Z" }]);
+}
+
 async function expectExactAnswers() {
   await readRows();
-  const somePeriod = () => {
-    const [since, until] = [pick(stored.entries).time, pick(stored.entries).time].sort();
-    return pick([{ since }, { until }, { since, until }, { since, until }, { until: "2001-01-01T00:00:00.000Z" }]);
-  };
   const grantId = await one("SELECT grant_id FROM audit_entries WHERE developer_id = ? GROUP BY 1 ORDER BY -count(*)");
   const agents = [account.agentIds[0], pick(account.agentIds)].map((agentId) => ({ agentId }));
   const parties = [...agents, ...[PRINCIPALS[0], skewed(random, PRINCIPALS)].map((principalId) => ({ principalId }))];
   const each = (name) => STATUSES[name].map((status) => ({ status }));
+  const actions = ACTIONS.map((action) => ({ action }));
   const both = { ...agents[0], principalId: PRINCIPALS[0] };
 
   for (const period of [{}, somePeriod(), somePeriod()]) {
     await expectSummary(period);
-    for (const filters of [{}, ...parties, both, { grantId }, ...ACTIONS.map((action) => ({ action }))])
+    for (const filters of [{}, ...parties, both, { grantId }, ...actions, { ...pick(parties), ...pick(actions) }])
       await expectPage("entries", { ...filters, ...period });
-    for (const filters of [...agents, ...each("entries")]) await expectExport("entries", { ...filters, ...period });
+    for (const filters of [...agents, ...each("entries"), { ...agents[0], status: "blocked" }])
+      await expectExport("entries", { ...filters, ...period });
+    for (const filters of [{}, ...each("grants")]) await expectExport("grants", { ...filters, ...period });
   }
-  for (const filters of [{}, ...parties, both, ...each("grants")]) await expectPage("grants", filters);
-  for (const filters of [{}, ...each("grants")]) await expectExport("grants", filters);
+  for (const status of [{}, ...each("grants")])
+    for (const filters of [{}, ...parties, both]) await expectPage("grants", { ...filters, ...status });
 }
 
 async function expectGrantsToHold() {
@@ -168,18 +172,14 @@ async function expectGrantsToHold() {
 
 /** Rows after the last step. */
 async function uncounted() {
-  const last = (facet) => `coalesce((SELECT max(key) FROM milestones WHERE chain = ?1 AND facet = '${facet}'), 0)`;
-  const entries = await one(`SELECT count(*) FROM audit_entries WHERE developer_id = ?1 AND seq > ${last("entries")}`);
-  return Math.max(entries, await one(`SELECT count(*) FROM grants WHERE account_id = ?1 AND id > ${last("grants")}`));
+  return one(`SELECT max(
+    (SELECT count(*) FROM audit_entries WHERE developer_id = ?1
+      AND seq > coalesce((SELECT max(key) FROM milestones WHERE chain = ?1 AND facet = 'entries'), 0)),
+    (SELECT count(*) FROM grants WHERE account_id = ?1 AND id > coalesce((SELECT tallied FROM censuses WHERE chain = ?1), '')))`);
 }
 
 async function catchUp() {
   expect(await uncounted()).toBeGreaterThanOrEqual(500);
-  // The last minute's grants would be left for later.
-  await column(
-    "UPDATE grants SET issued_at = ?2 WHERE account_id = ?1 AND issued_at > ?2",
-    isoTime(Date.now() - 61_000),
-  );
   await gate.runSchedule();
   await expect.poll(uncounted, PATIENTLY).toBeLessThan(500);
 }
@@ -194,8 +194,10 @@ test("an earlier release's database gives exact answers at once, and when the sc
   await expectExactAnswers();
   expect(await one("SELECT count(*) FROM milestones WHERE chain = ?")).toBe(0);
   await catchUp();
-  expect(await one("SELECT count(DISTINCT facet) FROM milestones WHERE chain = ?")).toBe(10);
-  expect(await one("SELECT count(*) FROM milestones WHERE chain = ?")).toBeLessThan(12_300 / 30);
+  expect(await one("SELECT count(DISTINCT facet) FROM milestones WHERE chain = ?")).toBe(7);
+  expect(await one("SELECT count(DISTINCT facet) FROM tallies WHERE chain = ?")).toBe(3);
+  const written = "SELECT count(*) + (SELECT count(*) FROM tallies WHERE chain = ?1) FROM milestones WHERE chain = ?1";
+  expect(await one(written)).toBeLessThan(12_300 / 30);
   await expectExactAnswers();
 });
 
@@ -203,6 +205,24 @@ test("so does one that the earlier release goes on writing to", async () => {
   await addOldWrites(1700);
   await expectExactAnswers();
   await Promise.all([catchUp(), gate.runSchedule(), gate.runSchedule()]);
+  await expectExactAnswers();
+});
+
+test("tallies are made again once a release that keeps none has taken a census", async () => {
+  await addOldWrites(300);
+  const count = (where) => `(SELECT count(*) FROM grants WHERE account_id = ?1 AND ${where})`;
+  const statuses = [
+    "revoked_at IS NULL AND expires_at > ?2",
+    "revoked_at IS NULL AND expires_at <= ?2",
+    "revoked_at NOTNULL",
+  ];
+  await column(
+    `INSERT OR REPLACE INTO censuses (chain, seq, at, active, expired, revoked, oldest)
+     SELECT ?1, max(seq), ?2, ${statuses.map(count)}, '' FROM audit_entries WHERE developer_id = ?1`,
+    isoTime(Date.now() - 6000),
+  );
+  await expectExactAnswers();
+  await catchUp();
   await expectExactAnswers();
 });
 
@@ -252,8 +272,10 @@ test("a grant that commits after later ones were counted takes its place among t
   await addHistory(gate, account, random, { count: 2500, from: Date.now() + DAY, to: Date.now() + 2 * DAY });
   await catchUp();
   const { grantId } = await api.newGrant({ agentId: account.agentIds[0], principalId: PRINCIPALS[0] });
-  const passed = "SELECT count(DISTINCT facet) FROM milestones WHERE chain = ? AND facet GLOB 'grants*' AND key > ?";
-  expect(await one(passed, grantId)).toBe(3);
+  expect(await one("SELECT count(DISTINCT facet) FROM tallies WHERE chain = ? AND low > ?", grantId)).toBe(3);
+  await expectExactAnswers();
+  await addOldWrites(1200);
+  await catchUp();
   await expectExactAnswers();
   await restore();
 });
@@ -328,4 +350,51 @@ test("a census is not trusted once an earlier release has archived the entries t
   await addOldWrites(1200);
   await catchUp();
   await expectExactAnswers();
+});
+
+test("several branches give exact answers, though ids and times of issue are in different orders", async () => {
+  // Older than the history. A third are live, and the ids of one in 997 are far from their times.
+  await column(
+    `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 34000)
+     INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
+     SELECT printf('grnt_00%024d', i), ?1, iif(i % 9, ?2, ?3), 'user_0', '[]', 0, 0, '', '[]',
+       strftime('%Y-%m-%dT%H:%M:%fZ', 1e9 + i + iif(i % 997, i % 7, -i / 2), 'unixepoch'), iif(i % 3, '2002', '2999') FROM n`,
+    ...account.agentIds.slice(0, 2),
+  );
+  // What the manual says to do after editing rows by hand.
+  await column("DELETE FROM censuses WHERE chain = ?");
+  await catchUp();
+  const branches =
+    "SELECT count(*) FROM tallies WHERE chain = ? AND level = 'branch' GROUP BY facet, value ORDER BY 1 DESC";
+  expect((await column(branches)).slice(0, 3)).toEqual([3, 3, 3]);
+
+  for (const count of [450, 1200]) {
+    // Its revocations fall on grants of any age.
+    await addOldWrites(count);
+    if (count > 1000) await catchUp();
+    await readRows();
+    for (const status of [{}, ...STATUSES.grants.map((status) => ({ status }))]) {
+      for (const filters of [{}, { agentId: account.agentIds[0] }, { principalId: PRINCIPALS[0] }])
+        await expectPage("grants", { ...filters, ...status });
+      await expectSummary(somePeriod("grants"));
+      await expectExport("grants", { ...status, ...somePeriod("grants") });
+    }
+  }
+});
+
+test("an export of scattered grants, followed to its end, has each of them once", async () => {
+  const cases = [
+    { status: "revoked", limit: 300 },
+    { status: "expired", until: "2001-09-09T04:00:00.000Z", limit: 1300 },
+  ];
+  for (const { limit, ...filters } of cases) {
+    const exported = [];
+    for (let cursor; cursor !== null; ) {
+      const part = await get("/v1/compliance/export/grants", { ...filters, limit, ...(cursor && { cursor }) });
+      exported.push(...keysOf(part.grants));
+      ({ cursor } = part);
+    }
+    expect(exported.length).toBeGreaterThan(2 * limit);
+    expect(exported).toEqual(plainly("grants", filters, isoTime()));
+  }
 });

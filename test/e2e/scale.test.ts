@@ -7,12 +7,8 @@ import { startGatehouse } from "../support/gatehouse.ts";
 
 /** docs/scale.md gives the reason for each. */
 const GROWING = [
-  // A period's grants are read, and this period is half of the history.
-  "GET /v1/compliance/summary, until=halfway",
-  "GET /v1/compliance/export/grants, until=halfway",
-  ...["/v1/compliance", "/admin/accounts/{id}", "/console/audit/chains/{chain}"].map(
-    (base) => `GET ${base}/evidence-pack, until=halfway`,
-  ),
+  "the hot agent's entries of gateway calls, with the total",
+  "the hot agent's entries of gateway calls, page halfway back",
   "revoke an agent with 1% of the grants",
 ];
 
@@ -28,7 +24,7 @@ async function costsAt(size) {
 }
 
 test("three times the history reads no more rows, save in the calls that are known to count it", async () => {
-  const [small, large] = await Promise.all([costsAt(12_000), costsAt(36_000)]);
+  const [small, large] = await Promise.all([costsAt(16_000), costsAt(48_000)]);
   expect(small.size).toBeGreaterThan(300);
   const growing = [...small].filter(([name, cost]) => grows(cost, large.get(name))).map(([name]) => name);
   const why = growing

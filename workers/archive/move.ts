@@ -5,8 +5,8 @@ import { entriesOfLines, entryJson } from "../../shared/audit/lines.ts";
 import { type Plan, planSegment, SEGMENT_ENTRIES } from "../../shared/audit/retention.ts";
 import { ChainVerifier, type Position } from "../../shared/audit/verify.ts";
 import { sha256Hex } from "../../shared/hash.ts";
-import { takeCensus } from "../counts/census.ts";
-import { dropMilestones } from "../counts/milestones.ts";
+import { dropMilestones } from "../counts/entries/milestones.ts";
+import { takeCensus } from "../counts/grants/tallies.ts";
 import { databaseOf, runBatch, statementOf } from "../db/database.ts";
 import { auditEntries, auditSegments } from "../db/schema/ledger.ts";
 import type { Env } from "../env.ts";
@@ -74,7 +74,7 @@ async function store(env: Env, chain: string, entries: Entry[], before: Pick<Pos
   const db = databaseOf(env);
   const moved = and(eq(auditEntries.developerId, chain), between(auditEntries.seq, first.seq, last.seq));
   // A census needs the entries that follow it. If there is no room for a new one, readers count the grants instead.
-  await db.run(takeCensus(chain)).catch((error: unknown) => logFault("counting grants", error));
+  await runBatch(env, takeCensus(chain).map(statementOf)).catch((error: unknown) => logFault("counting grants", error));
   // The deletions go first, since a database that is full has no room for the row.
   await runBatch(env, [
     ...dropMilestones(chain, last.seq).map(statementOf),

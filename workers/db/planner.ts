@@ -2,6 +2,7 @@
 // leads to a million. These keep it off the wrong one. `npm run bench:scale` shows whether it stays off.
 import { type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn } from "drizzle-orm/sqlite-core";
+import type { Database } from "./database.ts";
 
 export function unindexed(column: SQLiteColumn): SQL {
   return sql`+${column}`;
@@ -20,4 +21,11 @@ export function broad(condition: SQL): SQL {
 /** The first condition that is given picks the index, so they go from the narrowest to the widest. */
 export function ledByFirst(...conditions: (SQL | undefined)[]): (SQL | undefined)[] {
   return conditions.filter(Boolean).map((condition, at) => (at === 0 ? condition : rowByRow(condition)));
+}
+
+/** Some ways to the same rows, by what a query says that each costs. Those that cost the same keep their order. */
+export async function cheapestFirst<Way>(db: Database, ways: Way[], costOf: (way: Way) => SQL): Promise<Way[]> {
+  if (ways.length < 2) return ways;
+  const [costs = []] = await db.values<number[]>(sql`SELECT ${sql.join(ways.map(costOf), sql`, `)}`);
+  return ways.toSorted((a, b) => Number(costs[ways.indexOf(a)]) - Number(costs[ways.indexOf(b)]));
 }

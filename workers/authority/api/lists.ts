@@ -1,9 +1,10 @@
 // Lists are streamed in chunks, so that "everything" never has to fit in memory.
-import { and, asc, desc, gt, lt, type SQL, sql } from "drizzle-orm";
+import { and, asc, desc, gte, lte, ne, type SQL, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
+import type { Range } from "../../counts/lists.ts";
 import { longRead, type RowSource } from "../../db/long-read.ts";
-import { rowByRow } from "../../db/planner.ts";
+import { ledByFirst, rowByRow } from "../../db/planner.ts";
 import { logFault } from "../../lib/faults.ts";
 import type { Context } from "./context.ts";
 import { cursorParameter, resume, suspend } from "./cursors.ts";
@@ -13,9 +14,7 @@ const CHUNK_ROWS = 1000;
 /** A chunk ends early once its rows hold this many bytes. */
 const CHUNK_BYTES = 4_000_000;
 
-/** So many rows can be found and sorted afresh for each page. */
-export const FEW = 1000;
-/** Fewer rows than this are stepped over, which is cheaper than asking the way. */
+/** Along an index, fewer rows than this are stepped over, which is cheaper than asking the way. */
 const NEAR = 500;
 
 const positive = z.coerce.number<string>().int().min(1).max(1_000_000);
@@ -56,8 +55,9 @@ export interface Listing<Table extends SQLiteTable> extends Bounds {
   order: "ascending" | "descending";
   /** The size in bytes of a row, for a table whose rows can be large. */
   weight?: SQL<number>;
-  /** The same rows, by way of an index that is better for counting them and is not in their order. */
-  counted?: SQL;
+  /** Where no index does: a quick way to the first `most` rows of a range, and perhaps to others. -1 asks for all. */
+  leadTo?(most: number, range: Range): SQL | undefined;
+  range?: Range;
   /** The number of rows, where that can be had without reading them. */
   total?: SQL;
   /** With `total`: selects a `lowest` and a `highest` key that the rows lie within. */
@@ -80,9 +80,12 @@ async function runOf({ db }: Pick<Context, "db">, run?: SQL): Promise<(Extent & 
   return ends && { ...ends, total: ends.highest - ends.lowest + 1 };
 }
 
-/** Selects a listing's rows for counting. */
-export function countedIn(listing: Bounds & { where?: SQL; counted?: SQL }): SQL {
-  return listing.counted ?? conditionOf(listing) ?? sql`1`;
+/** A condition that holds for a listing's first `most` rows, and for no row outside it. */
+export function firstRowsOf<Table extends SQLiteTable>(listing: Listing<Table>, most?: number): SQL {
+  const { where, floor, ceiling, leadTo, range = {} } = listing;
+  // One more, since the row at which the range begins may be outside.
+  const lead = leadTo?.(most === undefined ? -1 : most + 1, range);
+  return and(...ledByFirst(lead, and(where, floor, ceiling))) ?? sql`1`;
 }
 
 /** Unless the rows are a run or have stored counts, this reads them all. */
@@ -94,26 +97,36 @@ export async function extentOf<Table extends SQLiteTable>(
   const figures = sql`count(*) AS total, min(${table[key]}) AS lowest, max(${table[key]}) AS highest`;
   const query = ends
     ? sql`SELECT ${total} AS total, * FROM (${ends})`
-    : sql`SELECT ${figures} FROM ${table} WHERE ${countedIn(listing)}`;
+    : sql`SELECT ${figures} FROM ${table} WHERE ${firstRowsOf(listing)}`;
   return (await runOf(context, run)) ?? context.db.get(query);
 }
 
-/** The index follows the new bounds. Those that they replace still hold. */
-export function narrowed<Table extends SQLiteTable>(listing: Listing<Table>, bounds: Bounds): Listing<Table> {
-  const replaced = and(bounds.floor && listing.floor, bounds.ceiling && listing.ceiling);
-  const { floor = listing.floor, ceiling = listing.ceiling } = bounds;
-  return { ...listing, where: and(listing.where, rowByRow(replaced)), floor, ceiling };
+/** The rows from one key to another. The index follows the new bounds, and those that they replace still hold. */
+export function narrowed<Table extends SQLiteTable>(listing: Listing<Table>, range: Range): Listing<Table> {
+  const key = listing.table[listing.key] as SQLiteColumn;
+  const [floor, ceiling] = [
+    ifGiven(range.lowest, (end) => gte(key, end)),
+    ifGiven(range.highest, (end) => lte(key, end)),
+  ];
+  const { lowest = listing.range?.lowest, highest = listing.range?.highest } = range;
+  return {
+    ...listing,
+    where: and(listing.where, rowByRow(and(floor && listing.floor, ceiling && listing.ceiling))),
+    floor: floor ?? listing.floor,
+    ceiling: ceiling ?? listing.ceiling,
+    range: { lowest, highest },
+  };
+}
+
+/** The rows on one side of a key. */
+export function past<Table extends SQLiteTable>(listing: Listing<Table>, end: keyof Range, key: Key): Listing<Table> {
+  const rest = narrowed(listing, { [end]: key });
+  return { ...rest, where: and(rest.where, ne(listing.table[listing.key] as SQLiteColumn, key)) };
 }
 
 /** The rows that come after a key. */
 export function onwardFrom<Table extends SQLiteTable>(listing: Listing<Table>, after: Key | undefined): Listing<Table> {
-  if (after === undefined) return listing;
-  const key = listing.table[listing.key] as SQLiteColumn;
-  return narrowed(listing, listing.order === "ascending" ? { floor: gt(key, after) } : { ceiling: lt(key, after) });
-}
-
-export function conditionOf({ where, floor, ceiling }: Bounds & { where?: SQL }): SQL | undefined {
-  return and(where, floor, ceiling);
+  return after === undefined ? listing : past(listing, listing.order === "ascending" ? "lowest" : "highest", after);
 }
 
 /** Reads a listing in order, a bounded chunk at a time. */
@@ -124,14 +137,15 @@ export async function* readInChunks<Table extends SQLiteTable>(
 ): AsyncGenerator<Table["$inferSelect"][]> {
   const { table, key, order, weight } = listing;
   const sorted = (order === "ascending" ? asc : desc)(table[key] as SQLiteColumn);
-  let [rest, skip, wanted] = [conditionOf(listing), offset, limit];
+  let [rest, skip, wanted] = [listing, offset, limit];
   while (wanted > 0) {
     let size = Math.min(wanted, CHUNK_ROWS);
+    const ahead = firstRowsOf(rest, skip + size);
     if (weight) {
       const weights = await db
         .select({ weight })
         .from<SQLiteTable>(table)
-        .where(rest)
+        .where(ahead)
         .orderBy(sorted)
         .limit(size)
         .offset(skip);
@@ -142,12 +156,12 @@ export async function* readInChunks<Table extends SQLiteTable>(
       });
       if (full !== -1) size = full + 1;
     }
-    const query = db.select().from<SQLiteTable>(table).where(rest).orderBy(sorted).limit(size).offset(skip);
+    const query = db.select().from<SQLiteTable>(table).where(ahead).orderBy(sorted).limit(size).offset(skip);
     const rows = (await query) as Table["$inferSelect"][];
     const last = rows.at(-1);
     if (last) yield rows;
     if (!last || rows.length < size) return;
-    [rest, skip, wanted] = [conditionOf(onwardFrom(listing, last[key] as Key)), 0, wanted - size];
+    [rest, skip, wanted] = [onwardFrom(listing, last[key] as Key), 0, wanted - size];
   }
 }
 
@@ -186,8 +200,13 @@ interface Place {
 
 type Way = Pick<Place, "after" | "offset">;
 
-async function wayTo({ db }: Context, { seek }: Pick<Listing<SQLiteTable>, "seek">, offset: number): Promise<Way> {
-  const [shorter] = seek && offset > NEAR ? await db.all<Way>(seek(offset)) : [];
+async function wayTo<Table extends SQLiteTable>(
+  { db }: Context,
+  listing: Listing<Table>,
+  offset: number,
+): Promise<Way> {
+  const { seek, leadTo } = listing;
+  const [shorter] = seek && offset > (leadTo ? 0 : NEAR) ? await db.all<Way>(seek(offset)) : [];
   return shorter ?? { offset };
 }
 
@@ -200,7 +219,7 @@ async function placeOf<Table extends SQLiteTable>(
   const isWhole = query.page === undefined && query.pageSize === undefined;
   const most = isWhole ? undefined : query.countUpTo;
   const ends = await runOf(call, run);
-  const counting = sql`SELECT count(*) AS total FROM (SELECT 1 FROM ${table} WHERE ${countedIn(listing)} LIMIT ${most ?? -1})`;
+  const counting = sql`SELECT count(*) AS total FROM (SELECT 1 FROM ${table} WHERE ${firstRowsOf(listing, most)} LIMIT ${most ?? -1})`;
   const stored = most === undefined && listing.total && sql`SELECT ${listing.total} AS total`;
   const { total } = ends ?? (await db.get<{ total: number }>(stored || counting));
 

@@ -1,8 +1,5 @@
-// Reads a chain in order, from the archive and from D1, while entries may be moving from one to the other.
-import { lte } from "drizzle-orm";
 import type { Entry } from "../../../shared/audit/chain.ts";
 import { segmentAfter, segmentEntries } from "../../archive/segments.ts";
-import { auditEntries } from "../../db/schema/ledger.ts";
 import type { Context } from "../api/context.ts";
 import { narrowed, onwardFrom, readInChunks } from "../api/lists.ts";
 import { entryListing } from "./entries.ts";
@@ -37,7 +34,7 @@ export async function* readStretches(context: Context, chain: string, from: Rang
     [range.after, range.limit] = [stretch.last, range.limit - stretch.entries.length];
     return stretch;
   };
-  const listing = narrowed(entryListing(chain, {}), { ceiling: lte(auditEntries.seq, range.through) });
+  const listing = narrowed(entryListing(chain, {}), { highest: range.through });
   while (range.limit > 0) {
     let stretch: Stretch | undefined;
     for await (const entries of readInChunks(context, onwardFrom(listing, range.after), { limit: range.limit })) {

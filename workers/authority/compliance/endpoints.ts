@@ -3,18 +3,16 @@ import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { archiveEnd } from "../../archive/segments.ts";
-import { hasStatus } from "../../grants/status.ts";
 import { findAccount } from "../accounts/admin.ts";
 import { developer, operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { id, time } from "../api/fields.ts";
-import { ifGiven } from "../api/lists.ts";
 import { entriesMatching, entrySchema } from "../audit/entries.ts";
 import { grantStatus } from "../grants/grant.ts";
-import { grantsMatching } from "../grants/listing.ts";
+import { grantListing } from "../grants/listing.ts";
 import { packQuery, packResponse, packSchema } from "./evidence-pack.ts";
 import { exportOf, exportParameters, exportResponse } from "./export.ts";
-import { countsOf, countsSchema, exportedGrant, exportedGrantSchema, grantListing, period } from "./summary.ts";
+import { countsOf, countsSchema, exportedGrant, exportedGrantSchema, period } from "./summary.ts";
 
 const summary = endpoint({
   method: "GET",
@@ -40,13 +38,9 @@ const exportGrants = endpoint({
   status: 200,
   response: exportOf("grants", exportedGrantSchema),
   async handle(call) {
-    const { since, until, status } = call.query;
     return exportResponse(call, {
       name: "grants",
-      listing:
-        since || until
-          ? grantListing(call.holder.id, call.query, ifGiven(status, hasStatus))
-          : await grantsMatching(call, call.holder.id, { status }),
+      listing: grantListing(call.holder.id, call.query),
       json: (grant) => JSON.stringify(exportedGrant(grant)),
       columns: Object.keys(exportedGrantSchema.shape).filter((column) => column !== "id"),
       cells: (grant) => ({ ...exportedGrant(grant), scopes: JSON.stringify(grant.scopes) }),

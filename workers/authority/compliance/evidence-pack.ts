@@ -1,42 +1,25 @@
 // Everything an auditor asks for, in one document. Its verdict is on the very rows that it holds, and so comes last.
-import { and, between, eq, gte, lte, sql } from "drizzle-orm";
+import { and, between, eq, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import type { Entry } from "../../../shared/audit/chain.ts";
 import { entryJson } from "../../../shared/audit/lines.ts";
 import { isoTime } from "../../../shared/time.ts";
 import type { Account } from "../../db/schema/accounts.ts";
-import { grants } from "../../db/schema/grants.ts";
 import { auditCheckpoints } from "../../db/schema/ledger.ts";
 import { policies } from "../../db/schema/policies.ts";
 import type { Context } from "../api/context.ts";
 import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { time } from "../api/fields.ts";
-import {
-  type Extent,
-  extentOf,
-  type Key,
-  type Listing,
-  narrowed,
-  onwardFrom,
-  readInChunks,
-  streamText,
-} from "../api/lists.ts";
+import { type Key, type Listing, onwardFrom, readInChunks, streamText } from "../api/lists.ts";
 import { advanceCheck } from "../audit/check.ts";
 import { checkpointListing, checkpointSchema, presentCheckpoint } from "../audit/checkpoints.ts";
 import { entrySchema } from "../audit/entries.ts";
 import { verdictOf, verdictSchema, verifyQuery } from "../audit/verify.ts";
+import { grantListing } from "../grants/listing.ts";
 import { policySchema, presentPolicy } from "../policies/endpoints.ts";
 import { jsonArray, nextCursor } from "./export.ts";
-import {
-  type Counts,
-  countsOf,
-  countsSchema,
-  exportedGrant,
-  exportedGrantSchema,
-  grantListing,
-  period,
-} from "./summary.ts";
+import { type Counts, countsOf, countsSchema, exportedGrant, exportedGrantSchema, period } from "./summary.ts";
 import { isInWindow, openWindow, passedInWindow, type Window } from "./window.ts";
 
 /** Chunks in one answer. With the entries' 30 queries, these stay within the 50 of the Free plan. */
@@ -75,8 +58,6 @@ interface Pack {
   generatedAt: string;
   summary: Counts;
   window: Window;
-  /** Of the period's grants. */
-  issued?: Extent;
   /** The sections that are not finished, each with the key of the last row sent. */
   open: Partial<Record<Section, { after?: Key }>>;
 }
@@ -84,8 +65,7 @@ interface Pack {
 async function begin(context: Context, account: Account, query: z.infer<typeof packQuery>): Promise<Pack> {
   const window = await openWindow(context, account.id, query);
   const summary = await countsOf(context, account, query);
-  const issued = query.since || query.until ? await extentOf(context, grantListing(account.id, query)) : undefined;
-  return { generatedAt: isoTime(), summary, window, issued, open: { grants: {}, policies: {}, checkpoints: {} } };
+  return { generatedAt: isoTime(), summary, window, open: { grants: {}, policies: {}, checkpoints: {} } };
 }
 
 async function* readSection<Table extends SQLiteTable>(
@@ -113,7 +93,7 @@ export async function packResponse(
   const { since, until, framework, limit, cursor } = call.query;
   const work = `evidence pack ${JSON.stringify([id, since, until])}`;
   const pack = await (cursor === undefined ? begin(call, account, call.query) : resume<Pack>(call, work, cursor));
-  const { generatedAt, summary, window, issued } = pack;
+  const { generatedAt, summary, window } = pack;
   const { check } = window;
 
   async function* section<Table extends SQLiteTable>(
@@ -132,10 +112,7 @@ export async function packResponse(
   async function* parts(): AsyncGenerator<string> {
     const meta = { schemaVersion: "1.0", generatedAt, developerId: id, since, until, framework };
     yield JSON.stringify({ meta, summary }).slice(0, -1);
-    const ends = issued
-      ? { floor: gte(grants.id, `${issued.lowest ?? ""}`), ceiling: lte(grants.id, `${issued.highest ?? ""}`) }
-      : {};
-    yield* section("grants", narrowed(grantListing(id, call.query), ends), exportedGrant);
+    yield* section("grants", grantListing(id, { since, until }), exportedGrant);
     const weight = sql<number>`coalesce(octet_length(${policies.scopes}), 0)`;
     const ours = eq(policies.accountId, id);
     yield* section("policies", { table: policies, where: ours, key: "id", order: "ascending", weight }, presentPolicy);

@@ -1,5 +1,5 @@
 // A listing as JSON, JSON Lines or CSV. Where an answer will end is settled first, so that a header can say so.
-import { asc, desc, gt, gte, lt, lte, sql } from "drizzle-orm";
+import { asc, desc, sql } from "drizzle-orm";
 import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { type Cell, CSV_MEDIA_TYPE, csvRow } from "../../../shared/csv.ts";
@@ -10,12 +10,12 @@ import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { ApiError } from "../api/errors.ts";
 import { time } from "../api/fields.ts";
 import {
-  conditionOf,
   extentOf,
-  ifGiven,
+  firstRowsOf,
   type Key,
   type Listing,
   narrowed,
+  past,
   readInChunks,
   streamText,
 } from "../api/lists.ts";
@@ -83,15 +83,15 @@ async function nextPart<Table extends SQLiteTable>(
   const isAscending = listing.order === "ascending";
   const sorted = isAscending ? asc : desc;
   const [lowest, highest] = isAscending ? [from ?? oldest, newest] : [oldest, from ?? newest];
-  const rest = narrowed(listing, { floor: ifGiven(lowest, (end) => gte(key, end)), ceiling: lte(key, highest) });
+  const rest = narrowed(listing, { lowest, highest });
   const [beyond] = await db.all<{ next: Key }>(sql`SELECT next FROM (
       SELECT next, row_number() OVER run AS place, sum(weight) OVER run - weight AS bytes
-      FROM (SELECT ${key} AS next, ${weight} AS weight FROM ${table} WHERE ${conditionOf(rest)} ORDER BY ${sorted(key)} LIMIT ${limit + 1})
+      FROM (SELECT ${key} AS next, ${weight} AS weight FROM ${table} WHERE ${firstRowsOf(rest, limit + 1)} ORDER BY ${sorted(key)} LIMIT ${limit + 1})
       WINDOW run AS (ORDER BY ${sorted(sql`next`)} ROWS UNBOUNDED PRECEDING)
     ) WHERE place > ${limit} OR bytes > ${MAX_BYTES * Math.max(limit / USUAL_ROWS, 1)} LIMIT 1`);
   if (!beyond) return { part: rest };
   const { next } = beyond;
-  return { part: narrowed(rest, isAscending ? { ceiling: lt(key, next) } : { floor: gt(key, next) }), next };
+  return { part: past(rest, isAscending ? "highest" : "lowest", next), next };
 }
 
 export async function exportResponse<Table extends SQLiteTable>(

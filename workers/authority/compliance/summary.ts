@@ -1,21 +1,19 @@
-import { and, eq, gte, lte, ne, type SQL, sql } from "drizzle-orm";
+import { and, eq, ne, type SQL, sql } from "drizzle-orm";
 import type { SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import { AUDIT_STATUSES } from "../../../shared/audit/chain.ts";
 import { isoTime } from "../../../shared/time.ts";
-import { grantsThatAre } from "../../counts/census.ts";
+import { FIGURES } from "../../counts/grants/census.ts";
+import { figuresOf } from "../../counts/grants/totals.ts";
+import { GRANTS, wholeList } from "../../counts/lists.ts";
 import { runBatch, statementOf } from "../../db/database.ts";
-import { ledByFirst, rowByRow } from "../../db/planner.ts";
 import { type Account, accounts, agents } from "../../db/schema/accounts.ts";
-import { type GrantRow, grants } from "../../db/schema/grants.ts";
+import type { GrantRow } from "../../db/schema/grants.ts";
 import { policies } from "../../db/schema/policies.ts";
-import { GRANT_STATUSES, hasStatus } from "../../grants/status.ts";
 import type { Context } from "../api/context.ts";
 import { timeFilter } from "../api/fields.ts";
-import { countedIn, ifGiven, type Listing } from "../api/lists.ts";
 import { entryListing } from "../audit/entries.ts";
 import { grantSchema, presentGrant } from "../grants/grant.ts";
-import { NEWEST_FIRST } from "../grants/listing.ts";
 
 /** Both ends count. */
 export const period = z
@@ -45,28 +43,14 @@ export function exportedGrant(grant: GrantRow): z.infer<typeof exportedGrantSche
   return { ...presentGrant(grant), revokedAt: grant.revokedAt };
 }
 
-/** Grants go by id. For a period, give the reader the ends of its `extentOf`, or it goes through them all. */
-export function grantListing(accountId: string, { since, until }: Period, also?: SQL): Listing<typeof grants> {
-  const ours = eq(grants.accountId, accountId);
-  const issued = and(
-    ifGiven(since, (since) => gte(grants.issuedAt, since)),
-    ifGiven(until, (until) => lte(grants.issuedAt, until)),
-  );
-  return {
-    ...NEWEST_FIRST,
-    where: and(ours, rowByRow(and(issued, also))),
-    counted: and(ours, ...ledByFirst(issued, also)),
-  };
-}
-
 /** JSON with the number of rows, and the number in each of `states`. */
-function tally<State extends string>(
+function countBy<State extends string>(
   rows: { table: SQLiteTable; where?: SQL },
   states: readonly State[] = [],
   isIn?: (state: State) => SQL | undefined,
 ): SQL {
   const parts = states.map((state) => sql`, ${state}, count(*) FILTER (WHERE ${isIn?.(state)})`);
-  return sql`(SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${rows.table} WHERE ${countedIn(rows)})`;
+  return sql`(SELECT json_object('total', count(*)${sql.join(parts)}) FROM ${rows.table} WHERE ${rows.where})`;
 }
 
 /** The same JSON, where each row is in one of `states` and each of those has a stored count. */
@@ -78,16 +62,13 @@ function sumOf<State extends string>(states: readonly State[], count: (state: St
 
 /** One batch, so the figures are of one moment. The period applies to grants and entries. */
 export async function countsOf({ env }: Context, { id, plan }: Account, { since, until }: Period): Promise<Counts> {
-  const now = isoTime();
+  const issued = figuresOf({ list: wholeList(GRANTS, id), now: isoTime(), since, until }, FIGURES);
   const kept = { table: agents, where: and(eq(agents.accountId, id), ne(agents.status, "deleted")) };
   const parts = Object.entries({
-    agents: tally(kept, ["active", "suspended", "revoked"], (status) => eq(agents.status, status)),
-    grants:
-      since || until
-        ? tally(grantListing(id, { since, until }), GRANT_STATUSES, (status) => hasStatus(status, now))
-        : sumOf(GRANT_STATUSES, (status) => grantsThatAre(status, id, now)),
+    agents: countBy(kept, ["active", "suspended", "revoked"], (status) => eq(agents.status, status)),
+    grants: sql`(SELECT json_object(${sql.raw(FIGURES.map((name) => `'${name}', ${name}`).join())}) FROM (${issued}))`,
     auditEntries: sumOf(AUDIT_STATUSES, (status) => entryListing(id, { since, until, status }).total),
-    policies: tally({ table: policies, where: eq(policies.accountId, id) }),
+    policies: countBy({ table: policies, where: eq(policies.accountId, id) }),
   });
   const queries = parts.map(([name, json]) => statementOf(sql`SELECT json_object(${name}, json(${json})) AS part`));
   const answers = await runBatch<{ part: string }>(env, queries);

@@ -2,7 +2,7 @@ import { and, eq, isNull, sql } from "drizzle-orm";
 import { z } from "zod";
 import { agentDidOf, type Lineage } from "../../../shared/grants/claims.ts";
 import { isoTime } from "../../../shared/time.ts";
-import { grantsThatAre } from "../../counts/census.ts";
+import { grantsThatAre } from "../../counts/grants/census.ts";
 import { type Database, statementOf } from "../../db/database.ts";
 import type { Account } from "../../db/schema/accounts.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";

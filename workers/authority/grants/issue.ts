@@ -7,8 +7,7 @@ import { agentDidOf, type OAuthTerms } from "../../../shared/grants/claims.ts";
 import { sha256Hex } from "../../../shared/hash.ts";
 import { newId, newSecret } from "../../../shared/ids.ts";
 import { isoTime, secondsOf } from "../../../shared/time.ts";
-import { makeRoomFor } from "../../counts/milestones.ts";
-import { insertMany, statementOf } from "../../db/database.ts";
+import { insertMany } from "../../db/database.ts";
 import { type GrantRow, grantHandles, grants, tokens } from "../../db/schema/grants.ts";
 import { signJwt } from "../../grants/signing-keys.ts";
 import { type Change, lifecycleEntry } from "../../objects/ledger/change.ts";
@@ -115,12 +114,7 @@ export async function issueGrant(context: Context, grant: GrantRow): Promise<Iss
   return {
     reply,
     change: {
-      writes: [
-        context.db.insert(grants).values(grant).toSQL(),
-        ...insertMany(grantHandles, handles),
-        statementOf(makeRoomFor(grant)),
-        ...change.writes,
-      ],
+      writes: [context.db.insert(grants).values(grant).toSQL(), ...insertMany(grantHandles, handles), ...change.writes],
       entries: [lifecycleEntry("grant.created", { ...grant, grantId }, details), ...change.entries],
       events: [newEvent("grant.created", { ...eventData(grant), ...delegation }), ...change.events],
     },

@@ -1,65 +1,50 @@
 import { and, eq, inArray, sql } from "drizzle-orm";
 import { isoTime } from "../../../shared/time.ts";
-import { grantsThatAre, oldestActive } from "../../counts/census.ts";
-import { GRANTS, type List, wholeList } from "../../counts/facets.ts";
-import { seekFromNewest, totalOf } from "../../counts/totals.ts";
-import { ledByFirst, rowByRow } from "../../db/planner.ts";
+import { grantsToRead } from "../../counts/grants/tallies.ts";
+import { figuresOf, isSelected, newestOf, type Selection, seekFromNewest } from "../../counts/grants/totals.ts";
+import { GRANTS, hasValueOf, type List, wholeList } from "../../counts/lists.ts";
+import { cheapestFirst, rowByRow } from "../../db/planner.ts";
 import { grants } from "../../db/schema/grants.ts";
-import { type GrantStatus, hasStatus } from "../../grants/status.ts";
 import type { Context } from "../api/context.ts";
-import { FEW, ifGiven, type Listing } from "../api/lists.ts";
+import type { Listing } from "../api/lists.ts";
 
-export const NEWEST_FIRST = {
-  table: grants,
-  key: "id",
-  order: "descending",
-  weight: sql<number>`octet_length(${grants.scopes})`,
-} as const;
+type Filters = Pick<Selection, "status" | "since" | "until">;
 
-interface Filters {
-  agentId?: string;
-  principalId?: string;
-  status?: GrantStatus;
+/** The whole list's tallies, with the one index that has the grants of a status in order. */
+const REVOKED = { ...GRANTS.all, index: "revoked_grants_by_account", only: "revoked_at IS NOT NULL" };
+
+/** Newest first. The first of `lists` leads, and the other is tested on its grants. */
+export function grantListing(
+  accountId: string,
+  { status, since, until }: Filters,
+  [named, other]: List[] = [],
+): Listing<typeof grants> {
+  const list = named ?? { ...wholeList(GRANTS, accountId), ...(status === "revoked" && { facet: REVOKED }) };
+  // One time for the total and the rows, or a grant that expired between them would cost the list its last row.
+  const selection = { list, now: isoTime(), status, since, until, also: other && hasValueOf(other) };
+  const ours = eq(grants.accountId, accountId);
+  const listing: Listing<typeof grants> = {
+    table: grants,
+    key: "id",
+    order: "descending",
+    weight: sql<number>`octet_length(${grants.scopes})`,
+    where: and(named ? rowByRow(ours) : ours, hasValueOf(list), isSelected(selection)),
+    total: sql`(${figuresOf(selection, [status ?? "total"])})`,
+    ends: sql`SELECT '' AS lowest, max(id) AS highest FROM grants WHERE ${ours}`,
+    seek: since || until || other ? undefined : (offset) => seekFromNewest(selection, offset),
+  };
+  if (!status && !since && !until) return listing;
+  return { ...listing, leadTo: (most, range) => inArray(grants.id, sql`(${newestOf(selection, most, range)})`) };
 }
 
-/** The list with milestones that the filters pick out, if there is one. */
-function countedList(chain: string, { agentId, principalId, status }: Filters): List | undefined {
-  if (status || (agentId && principalId)) return undefined;
-  const value = agentId ?? principalId;
-  if (value === undefined) return wholeList(GRANTS, chain);
-  return { source: GRANTS, facet: GRANTS.by[agentId ? "agentId" : "principalId"], chain, value };
-}
-
-/** Each way leads through rows that are already in the order of ids, or through few. */
 export async function grantsMatching(
   { db }: Context,
   accountId: string,
-  filters: Filters,
+  filters: Filters & { agentId?: string; principalId?: string },
 ): Promise<Listing<typeof grants>> {
-  const { agentId, principalId, status } = filters;
-  const ours = eq(grants.accountId, accountId);
-  const named = [
-    ifGiven(principalId, (value) => eq(grants.principalId, value)),
-    ifGiven(agentId, (value) => eq(grants.agentId, value)),
-  ];
-  const isNamed = named.some(Boolean);
-  // One time for the total and the rows, or a grant that expired between them would cost the list its last row.
-  const now = isoTime();
-  const ofStatus = status && hasStatus(status, now);
-  const counted = and(ours, ofStatus);
-  if (status === "active" || (status === "expired" && !isNamed)) {
-    // A walk from the newest could pass the account's whole history before it had filled a page.
-    const having = () => db.select({ id: grants.id }).from(grants).where(counted);
-    const [beyond] = await having().limit(1).offset(FEW);
-    if (!beyond) return { ...NEWEST_FIRST, where: and(inArray(grants.id, having()), rowByRow(and(...named))) };
-  }
-
-  const listing = { ...NEWEST_FIRST, where: and(...ledByFirst(...named, ours, ofStatus)) };
-  const ends = sql`SELECT ${status === "active" ? oldestActive(accountId, now) : sql`''`} AS lowest,
-    (SELECT max(id) FROM grants WHERE ${ours}) AS highest`;
-  const list = countedList(accountId, filters);
-  if (list) return { ...listing, total: totalOf(list), ends, seek: (offset) => seekFromNewest(list, offset) };
-  if (isNamed || !status) return listing;
-  const total = grantsThatAre(status, accountId, now);
-  return { ...listing, ...(status === "revoked" ? { where: counted } : { counted }), total, ends };
+  const lists = (["principalId", "agentId"] as const).flatMap((field) => {
+    const value = filters[field];
+    return value === undefined ? [] : [{ source: GRANTS, facet: GRANTS.by[field], chain: accountId, value }];
+  });
+  return grantListing(accountId, filters, await cheapestFirst(db, lists, grantsToRead));
 }

@@ -1,7 +1,7 @@
-// Both tables only repeat what the rows say. Emptied, they are filled again, and until then the rows are counted.
+// These tables only repeat what the rows say. Emptied, they are filled again, and until then the rows are counted.
 import { customType, index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
 
-/** An entry's `seq` or a grant's id. SQLite converts nothing that goes into a column of this type. */
+/** An entry's `seq`, or in earlier releases a grant's id. SQLite converts nothing that goes into a column of this type. */
 const key = customType<{ data: number | string }>({ dataType: () => "blob" });
 
 /** Running counts along a list, such as one agent's entries. The migration makes it WITHOUT ROWID, to spare a write. */
@@ -32,6 +32,29 @@ export const censuses = sqliteTable("censuses", {
   active: integer("active").notNull(),
   expired: integer("expired").notNull(),
   revoked: integer("revoked").notNull(),
-  /** No active grant had a lower id. */
+  /** Only earlier releases read it: no active grant had a lower id. */
   oldest: text("oldest").notNull(),
+  /** The grants below this id have been looked at for tallies. Null: an earlier release took it, and kept none. */
+  tallied: text("tallied"),
 });
+
+/** A census's figures for those grants of a list whose ids are from `low` up to `high`. Also WITHOUT ROWID. */
+export const tallies = sqliteTable(
+  "tallies",
+  {
+    chain: text("chain").notNull(),
+    facet: text("facet").notNull(),
+    value: text("value").notNull(),
+    level: text("level", { enum: ["leaf", "branch"] }).notNull(),
+    low: text("low").notNull(),
+    high: text("high").notNull(),
+    /** When the first and the last of them were issued. Ids follow that order only nearly. */
+    earliest: text("earliest").notNull(),
+    latest: text("latest").notNull(),
+    total: integer("total").notNull(),
+    active: integer("active").notNull(),
+    expired: integer("expired").notNull(),
+    revoked: integer("revoked").notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.chain, table.facet, table.value, table.level, table.low] })],
+);

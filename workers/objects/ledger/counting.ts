@@ -1,6 +1,6 @@
 // When a ledger brings its stored counts up to date. The note only spares queries: what is counted is decided in D1.
 import type { Head } from "../../../shared/audit/chain.ts";
-import { STEP } from "../../counts/facets.ts";
+import { STEP } from "../../counts/lists.ts";
 import type { Book } from "./book.ts";
 
 /** The `seq` at which counting is next due. */

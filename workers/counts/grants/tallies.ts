@@ -1,0 +1,113 @@
+// Keeps the tallies, which are a census's figures for each range of ids in a list. A leaf has a few hundred grants,
+// and a branch adds up dozens of leaves. Each statement works from what D1 holds as it runs.
+import { type SQL, sql } from "drizzle-orm";
+import { isoTime } from "../../../shared/time.ts";
+import { hasStatus } from "../../grants/status.ts";
+import { type Facet, facetsOf, GRANTS, isOf, type List, paceOf, rowsOf, STEP, wholeList } from "../lists.ts";
+import { changesTo, FIGURES, type Figure, renewCensus, withCensus } from "./census.ts";
+
+/** A branch takes no more leaves once it has this many grants. */
+const BRANCH = 16_000;
+/** A census is dated a little back, so that it is in the past by every isolate's clock. */
+const CLOCK_SKEW_MS = 5000;
+
+type Level = "leaf" | "branch";
+
+/** A release that keeps no tallies leaves `tallied` null, and whatever tallies there are no longer count. */
+const TALLIED_CHAIN = sql`(SELECT chain FROM census WHERE tallied IS NOT NULL)`;
+
+/** Whether a row of `tallies`, called by its level's name, is this list's. Needs `withCensus`, as those below do. */
+export function isTallyOf(level: Level, list: List): SQL {
+  return sql`${isOf(level, { ...list, chain: TALLIED_CHAIN })} AND ${sql.raw(`${level}.level = '${level}'`)}`;
+}
+
+function lastTally(level: Level, list: List, columns: SQL, where = sql`1`): SQL {
+  return sql`(SELECT ${columns} FROM tallies AS ${sql.raw(level)} WHERE ${isTallyOf(level, list)} AND ${where}
+    ORDER BY low DESC LIMIT 1)`;
+}
+
+/** The list's grants from this id on are in no tally. */
+export function talliedUpTo(list: List): SQL {
+  return sql`coalesce(${lastTally("leaf", list, sql`high`)}, '')`;
+}
+
+/** About how many rows a walk of the list reads. It is 0 for a short one. */
+export function grantsToRead(list: List): SQL {
+  return sql`(${withCensus(list.chain, isoTime())} SELECT total(total) FROM tallies AS branch WHERE ${isTallyOf("branch", list)})`;
+}
+
+/** Follows FROM: the grants after the last step, in order. */
+export function untalliedGrants(chain: string | SQL): SQL {
+  return sql`${rowsOf(wholeList(GRANTS, chain))} AND id >= coalesce((SELECT tallied FROM census), '') ORDER BY id`;
+}
+
+export function eachFigure(figures: readonly Figure[], column: (figure: Figure, name: SQL) => SQL): SQL {
+  const columns = figures.map((figure) => sql`${column(figure, sql.raw(figure))} AS ${sql.raw(figure)}`);
+  return sql.join(columns, sql`, `);
+}
+
+/** Counts rows of `grants`. */
+export function counted(figures: readonly Figure[], now: string): SQL {
+  return eachFigure(figures, (figure) =>
+    figure === "total" ? sql`count(*)` : sql`count(*) FILTER (WHERE ${hasStatus(figure, now)})`,
+  );
+}
+
+/** Adds what `rows` selects to the tallies that begin at its `leaf` and `branch`, or makes them. */
+function addUp(chain: string, { name }: Facet, rows: SQL): SQL {
+  return sql`INSERT INTO tallies (chain, facet, value, level, low, high, earliest, latest, ${sql.raw(FIGURES.join())})
+    SELECT ${chain}, ${name}, value, level, iif(level = 'leaf', leaf, branch) AS low, max(high), min(earliest), max(latest),
+      ${eachFigure(FIGURES, (_, figure) => sql`sum(${figure})`)}
+    FROM (${rows}) CROSS JOIN (SELECT 'leaf' AS level UNION ALL SELECT 'branch') WHERE leaf IS NOT NULL GROUP BY value, level, low
+    ON CONFLICT DO UPDATE SET high = max(high, excluded.high), earliest = min(earliest, excluded.earliest),
+      latest = max(latest, excluded.latest), ${sql.raw(FIGURES.map((name) => `${name} = ${name} + excluded.${name}`).join())}`;
+}
+
+function addChanges(chain: string, facet: Facet, now: string): SQL {
+  const list = { source: GRANTS, facet, chain, value: sql.raw(facet.column ? `change.${facet.column}` : "''") };
+  const holding = (level: Level): SQL =>
+    lastTally(level, list, sql`iif(high > change.id, low, NULL)`, sql`low <= change.id`);
+  const placed = sql`SELECT ${list.value} AS value, ${holding("leaf")} AS leaf, ${holding("branch")} AS branch,
+      '' AS high, issued_at AS earliest, issued_at AS latest, ${sql.raw(FIGURES.join())}
+    FROM (${changesTo(FIGURES, now)}) AS change WHERE change.id < (SELECT tallied FROM census)`;
+  return sql`${withCensus(chain, now)}, placed AS MATERIALIZED (${placed}) ${addUp(chain, facet, sql`SELECT * FROM placed`)}`;
+}
+
+function addLeaves(chain: string, facet: Facet, now: string): SQL {
+  const list = { source: GRANTS, facet, chain, value: sql`met.value` };
+  const { isLookedAt, spacing } = paceOf(facet, sql`count(*)`);
+  const step = sql`SELECT ${sql.raw(facet.column ?? "''")} AS value FROM ${untalliedGrants(chain)} LIMIT ${STEP}`;
+  const openBranch = lastTally("branch", list, sql`iif(total < ${BRANCH}, low, NULL)`);
+  return sql`${withCensus(chain, now)},
+    met AS MATERIALIZED (SELECT value, ${endOfStep(chain)} AS high FROM (${step}) GROUP BY value HAVING ${isLookedAt}),
+    due AS MATERIALIZED (SELECT *, ${talliedUpTo(list)} AS leaf, ${openBranch} AS branch FROM met)
+    ${addUp(
+      chain,
+      facet,
+      sql`SELECT value, leaf, coalesce(branch, leaf) AS branch, high, min(issued_at) AS earliest, max(issued_at) AS latest,
+        ${counted(FIGURES, now)}
+      FROM due AS met CROSS JOIN ${rowsOf(list)} AND id >= leaf AND id < high GROUP BY value HAVING total >= ${spacing}`,
+    )}`;
+}
+
+/** Just past the last id of the next step, and itself no id. Null if there is not a whole step. */
+function endOfStep(chain: string): SQL {
+  return sql`(SELECT id || '+' FROM ${untalliedGrants(chain)} LIMIT 1 OFFSET ${STEP - 1})`;
+}
+
+/** One batch. It takes a census, brings the tallies up to that, and extends them by some steps of `STEP` grants. */
+export function takeCensus(chain: string, steps = 0): SQL[] {
+  const now = isoTime(Date.now() - CLOCK_SKEW_MS);
+  const census = withCensus(chain, now);
+  const facets = facetsOf(GRANTS);
+  const step = [
+    ...facets.map((facet) => addLeaves(chain, facet, now)),
+    sql`${census} UPDATE censuses SET tallied = coalesce(${endOfStep(chain)}, tallied) WHERE chain = ${chain}`,
+  ];
+  return [
+    sql`${census} DELETE FROM tallies WHERE chain = iif(${TALLIED_CHAIN} IS NULL, ${chain}, NULL)`,
+    ...facets.map((facet) => addChanges(chain, facet, now)),
+    renewCensus(chain, now),
+    ...Array<SQL[]>(steps).fill(step).flat(),
+  ];
+}

@@ -1,0 +1,110 @@
+// What the tallies say of some grants. What they do not cover is read, so an answer is always exact.
+import { and, type SQL, sql } from "drizzle-orm";
+import { rowByRow } from "../../db/planner.ts";
+import { type GrantStatus, hasStatus } from "../../grants/status.ts";
+import { hasValueOf, type List, type Range, rowsOf } from "../lists.ts";
+import { changesTo, type Figure, withCensus } from "./census.ts";
+import { counted, eachFigure, isTallyOf, talliedUpTo } from "./tallies.ts";
+
+export interface Selection {
+  list: List;
+  now: string;
+  status?: GrantStatus;
+  /** When they were issued. Both ends count. */
+  since?: string;
+  until?: string;
+  /** A condition that the tallies know nothing of. */
+  also?: SQL;
+}
+
+/** After every id. */
+const END = "~";
+
+/** Whether the period begins by the time `before`, and lasts until the time `after`. */
+function lasts({ since, until }: Selection, before: string, after: string): SQL {
+  const conditions = [since && sql`${sql.raw(before)} >= ${since}`, until && sql`${sql.raw(after)} <= ${until}`];
+  return and(...conditions.filter((condition) => typeof condition === "object")) ?? sql`1`;
+}
+
+/** What a grant of the list must meet besides. */
+export function isSelected(selection: Selection): SQL | undefined {
+  const { status, now, also } = selection;
+  return rowByRow(and(status && hasStatus(status, now), lasts(selection, "issued_at", "issued_at"), also));
+}
+
+function mayHold(level: string, selection: Selection): SQL {
+  const hasAny = sql.raw(`${level}.${selection.status ?? "total"} > 0`);
+  return sql`${hasAny} AND ${lasts(selection, `${level}.latest`, `${level}.earliest`)}`;
+}
+
+/** Defines `census`; `tail`, where the grants in no tally begin; and `changes`, to the grants before that. */
+function withChanges(selection: Selection, figures: readonly Figure[]): SQL {
+  const { list, now, also } = selection;
+  const matter = and(
+    sql`id < (SELECT low FROM tail)`,
+    hasValueOf(list),
+    lasts(selection, "issued_at", "issued_at"),
+    also,
+  );
+  return sql`${withCensus(list.chain, now)}, tail AS MATERIALIZED (SELECT ${talliedUpTo(list)} AS low),
+    changes AS MATERIALIZED (SELECT * FROM (${changesTo(figures, now)}) AS grants WHERE ${matter})`;
+}
+
+function isLeafOfBranch(list: List): SQL {
+  return sql`${isTallyOf("leaf", list)} AND leaf.low >= branch.low AND leaf.low < branch.high`;
+}
+
+/** Selects one row of figures. A tally is taken whole if all its grants are in the period, and otherwise opened. */
+export function figuresOf(selection: Selection, figures: readonly Figure[]): SQL {
+  const { list, now, also } = selection;
+  const columns = sql.raw(figures.join());
+  const reached = (level: string): SQL => sql`SELECT ${sql.raw(`${level}.*`)},
+    ${also ? sql`0` : lasts(selection, `${level}.earliest`, `${level}.latest`)} AS is_whole`;
+  return sql`${withChanges(selection, figures)},
+    branches AS MATERIALIZED (${reached("branch")} FROM tallies AS branch
+      WHERE ${isTallyOf("branch", list)} AND ${mayHold("branch", selection)}),
+    leaves AS MATERIALIZED (${reached("leaf")} FROM branches AS branch CROSS JOIN tallies AS leaf
+      WHERE NOT branch.is_whole AND ${isLeafOfBranch(list)} AND ${mayHold("leaf", selection)}),
+    opened AS MATERIALIZED (SELECT low, high FROM leaves WHERE NOT is_whole UNION ALL SELECT low, ${END} FROM tail)
+    SELECT ${eachFigure(figures, (_, figure) => sql`sum(${figure})`)} FROM (
+      SELECT ${columns} FROM branches WHERE is_whole
+      UNION ALL SELECT ${columns} FROM leaves WHERE is_whole
+      UNION ALL SELECT ${columns} FROM changes WHERE NOT EXISTS (SELECT 1 FROM opened WHERE id >= low AND id < high)
+      UNION ALL SELECT ${counted(figures, now)} FROM opened CROSS JOIN ${rowsOf(list)}
+        AND id >= low AND id < high AND ${isSelected(selection)})`;
+}
+
+/** Selects the ids of the newest `most` grants in a range, and some more. It looks only in leaves that had any. */
+export function newestOf(selection: Selection, most: number, { lowest = "", highest = END }: Range): SQL {
+  const { list, status = "total" } = selection;
+  const tallied = sql`SELECT id FROM tallies AS branch CROSS JOIN tallies AS leaf CROSS JOIN ${rowsOf(list)}
+    AND ${isTallyOf("branch", list)} AND branch.low <= ${highest} AND branch.high > ${lowest} AND ${mayHold("branch", selection)}
+    AND ${isLeafOfBranch(list)} AND +leaf.low <= ${highest} AND leaf.high > ${lowest} AND ${mayHold("leaf", selection)}
+    AND id BETWEEN max(leaf.low, ${lowest}) AND min(leaf.high, ${highest}) AND ${isSelected(selection)}
+    ORDER BY branch.low DESC, leaf.low DESC, id DESC LIMIT ${most}`;
+  const untallied = sql`SELECT id FROM ${rowsOf(list)} AND id BETWEEN max((SELECT low FROM tail), ${lowest}) AND ${highest}
+    AND ${isSelected(selection)} ORDER BY id DESC LIMIT ${most}`;
+  return sql`${withChanges(selection, [status])}
+    SELECT * FROM (${untallied}) UNION ALL SELECT id FROM changes UNION ALL SELECT * FROM (${tallied})`;
+}
+
+/** Selects `after` and `offset`, which lead to the same grant as `offset` does from the newest. It takes only a status. */
+export function seekFromNewest(selection: Selection, offset: number): SQL {
+  const { list, status = "total" } = selection;
+  const size = sql.raw(`${status} AS size`);
+  /** Where each of some tallies begins, with how many grants there are from there on. */
+  const starts = (tallies: SQL): SQL => sql`SELECT low, passed FROM (
+    SELECT low, is_start, sum(size) OVER (ORDER BY low DESC) AS passed
+    FROM (SELECT *, 1 AS is_start FROM (${tallies}) UNION ALL SELECT * FROM loose)) WHERE is_start`;
+  return sql`${withChanges(selection, [status])},
+    loose AS MATERIALIZED (SELECT id AS low, ${size}, 0 FROM changes
+      UNION ALL SELECT low, (SELECT count(*) FROM ${rowsOf(list)} AND id >= low AND ${isSelected(selection)}), 1 FROM tail),
+    branches AS MATERIALIZED (SELECT low, high, ${size} FROM tallies AS branch WHERE ${isTallyOf("branch", list)}),
+    sought AS MATERIALIZED (SELECT coalesce(max(low), '') AS low FROM (${starts(sql`SELECT low, size FROM branches`)})
+      WHERE passed > ${offset})
+    SELECT low AS after, ${offset} - passed AS offset FROM (${starts(sql`
+      SELECT low, size FROM branches WHERE low > (SELECT low FROM sought)
+      UNION ALL SELECT leaf.low, ${size} FROM branches AS branch CROSS JOIN tallies AS leaf
+        WHERE branch.low = (SELECT low FROM sought) AND ${isLeafOfBranch(list)}`)})
+    WHERE passed <= ${offset} ORDER BY low LIMIT 1`;
+}

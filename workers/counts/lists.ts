@@ -1,0 +1,106 @@
+// The lists that have stored counts: a chain's entries and an account's grants, all of them or those with one value.
+import { and, type SQL, sql } from "drizzle-orm";
+
+/** Rows that are counted at a time. */
+export const STEP = 500;
+/** With an index, fewer rows than this are cheaper to count each time than a count is to write. */
+const SPACING = 200;
+/**
+ * Seeing whether a list is due reads its rows since its last count, so that is done about once in this many rows.
+ * By chance, since lists that take turns could escape a rule for ever.
+ */
+const LOOK_EVERY = 25;
+
+/** What a list is narrowed by. Everything here but `name` is SQL. */
+export interface Facet {
+  name: string;
+  column?: string;
+  /** Without one, a list's rows are looked for among all of the chain's. */
+  index?: string;
+  /** Which rows have the facet at all. */
+  only?: string;
+}
+
+interface Source {
+  table: string;
+  chain: string;
+  all: Facet;
+  by: Record<string, Facet>;
+}
+
+export const ENTRIES = {
+  table: "audit_entries",
+  chain: "developer_id",
+  all: { name: "entries" },
+  by: {
+    grantId: { name: "entries by grant", column: "grant_id", index: "audit_by_grant" },
+    principalId: { name: "entries by principal", column: "principal_id", index: "audit_by_principal" },
+    agentId: { name: "entries by agent", column: "agent_id", index: "audit_by_agent" },
+    action: {
+      name: "entries by action",
+      column: "action",
+      index: "audit_by_action",
+      // Spelt out, so that SQLite can see that the index, which leaves the gateway's out, will do.
+      only: "action <> 'gateway.calls'",
+    },
+    calls: { name: "entries of calls", column: "action", only: "+action = 'gateway.calls'" },
+    status: { name: "entries by status", column: "status" },
+  },
+} satisfies Source;
+
+export const GRANTS = {
+  table: "grants",
+  chain: "account_id",
+  all: { name: "grants", index: "grants_by_account" },
+  by: {
+    principalId: { name: "grants by principal", column: "principal_id", index: "grants_by_principal" },
+    agentId: { name: "grants by agent", column: "agent_id", index: "grants_by_agent" },
+  },
+} satisfies Source;
+
+/** `chain` and `value` are parameters, or expressions of the query around. */
+export interface List {
+  source: Source;
+  facet: Facet;
+  chain: string | SQL;
+  value: string | SQL;
+}
+
+/** Keys that some rows lie within. Both ends count. */
+export interface Range {
+  lowest?: string | number;
+  highest?: string | number;
+}
+
+export function wholeList(source: Source, chain: List["chain"]): List {
+  return { source, facet: source.all, chain, value: sql`''` };
+}
+
+/** The whole list's comes last. */
+export function facetsOf({ all, by }: Source): Facet[] {
+  return [...Object.values(by), all];
+}
+
+/** Which of its chain's rows are in a list, if not all. */
+export function hasValueOf({ facet: { column, only }, value }: List): SQL | undefined {
+  return and(column ? sql`${sql.raw(column)} = ${value}` : undefined, only ? sql.raw(only) : undefined);
+}
+
+/** Follows FROM, and more conditions may follow it. */
+export function rowsOf(list: List): SQL {
+  const { source, facet, chain } = list;
+  const table = sql.raw(facet.index ? `${source.table} INDEXED BY ${facet.index}` : source.table);
+  return sql`${table} WHERE ${and(sql`${sql.raw(source.chain)} = ${chain}`, hasValueOf(list))}`;
+}
+
+/** Whether a row of `milestones` or `tallies` is this list's. */
+export function isOf(alias: string, { facet, chain, value }: List): SQL {
+  const row = sql.raw(alias);
+  return sql`${row}.chain = ${chain} AND ${row}.facet = ${sql.raw(`'${facet.name}'`)} AND ${row}.value = ${value}`;
+}
+
+/** For a list with `found` rows in a step: whether to look at it, and how many new rows are then worth a count. */
+export function paceOf({ column, index }: Facet, found: SQL): { isLookedAt: SQL; spacing: number } {
+  if (!column || !index) return { isLookedAt: sql`1`, spacing: 1 };
+  return { isLookedAt: sql`abs(random() % ${LOOK_EVERY}) < ${found}`, spacing: SPACING };
+}
