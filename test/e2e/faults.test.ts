@@ -14,7 +14,7 @@ let cold;
 beforeAll(async () => {
   origin = await startServer();
   const config = { upstream: origin.url, routes: ROUTES, revocation: { leaseMs: 10_000 } };
-  gatehouse = await startGatehouse(config, { script: withFaults, instances: 5 });
+  gatehouse = await startGatehouse(config, { script: withFaults, instances: 6 });
   cold = gatehouse.urls.slice(1);
 });
 afterEach(() => setFaults(gatehouse.url));
@@ -76,6 +76,13 @@ test("an instance that starts while D1 is down takes the keys from KV", async ()
   await setFaults(url, { down: ["DB"] });
   bodyOf(await call(grantToken, url), 200);
   expect(bodyOf(await send(url, "/_gatehouse/health"), 503).message).toContain("database");
+});
+
+test("an instance that can load no keys answers 503, and does not call the token bad", async () => {
+  const { grantToken } = await gatehouse.api.newGrant();
+  const url = cold.pop();
+  await setFaults(url, { down: ["DB", "COPIES"] });
+  await unavailable(() => call(grantToken, url));
 });
 
 test("a strict route refuses a call that it cannot record, and the refusal is recorded later", async () => {
