@@ -4,7 +4,7 @@ import type { RuleLimits } from "../../shared/limits.ts";
 import { newDebit } from "../../workers/budgets/debit.ts";
 import type { Env, Io } from "../../workers/env.ts";
 import { approach } from "../../workers/objects/crowds/approach.ts";
-import { type Answer, OWNERS, type OwnerKind, type Question } from "../../workers/objects/crowds/owners.ts";
+import { OWNERS, type OwnerAnswer, type OwnerKind, type OwnerQuestion } from "../../workers/objects/crowds/owners.ts";
 import { admit } from "../../workers/objects/limiter.ts";
 import { shardOf } from "../../workers/objects/shards.ts";
 import { type Admission, type Applicant, giveBack } from "../../workers/objects/turnstile/admission.ts";
@@ -26,10 +26,10 @@ export interface Work {
 function work<Kind extends OwnerKind>(
   kind: Kind,
   owner: string,
-  question: () => Question<Kind>,
-  succeeded: (answer: Answer<Kind>) => boolean,
+  question: () => OwnerQuestion<Kind>,
+  succeeded: (answer: OwnerAnswer<Kind>) => boolean,
 ): Work {
-  const expectSuccess = (answer: Answer<Kind>): void => {
+  const expectSuccess = (answer: OwnerAnswer<Kind>): void => {
     if (!succeeded(answer)) throw new Error(`${kind} answered ${JSON.stringify(answer)}`);
   };
   return {
@@ -77,13 +77,13 @@ const slots: Work = {
 const grantNumbered = (number: number): string => `grnt_${String(number).padStart(26, "0")}`;
 const anyGrant = (): string => grantNumbered(1 + Math.floor(Math.random() * GRANTS));
 
-function strictCall(): Question<"record"> {
+function strictCall(): OwnerQuestion<"record"> {
   const about = { issuer: "https://example.com/_gatehouse", grantId: grantNumbered(0), agentDid: SIGNER };
   const calls = [{ method: "GET", path: "/api/calendar/events", outcome: "allow", count: 1 }];
   return { entries: [summaryEntry({ ...newSummary({ ...about, principalId: "user_1" }, Date.now()), calls })] };
 }
 
-function debit(): Question<"debit"> {
+function debit(): OwnerQuestion<"debit"> {
   const grantId = anyGrant();
   const call = { description: "GET /api/search", metadata: { rule: "routes[0]" } };
   return newDebit({ accountId: ACCOUNT, grantId, handles: [grantId], units: 1, ...call });

@@ -8,14 +8,14 @@ const LONGEST_MS = 30_000;
 
 export const ERRANDS_URL = "https://errands/";
 
-export interface Question {
+export interface ErrandRequest {
   id: number;
   name: string;
   order: unknown;
 }
 
-/** Each question gets two: one at once with no result, by which slow work is told from a dead courier, and one with it. */
-export interface Answer {
+/** Each request gets two: one at once with no result, by which slow work is told from a dead courier, and one with it. */
+export interface ErrandReply {
   id: number;
   result?: unknown;
 }
@@ -30,39 +30,44 @@ async function connect(env: Env): Promise<WebSocket> {
 }
 
 /** In bytes, which can be freed at once. Text would be held by its event until the next full garbage collection. */
-function readAnswer(bytes: ArrayBuffer): Answer {
+function readReply(bytes: ArrayBuffer): ErrandReply {
   const text = new TextDecoder().decode(bytes);
   bytes.transfer(0);
   return JSON.parse(text);
 }
 
-/** One socket to a courier, on which questions may overlap. */
+/** One socket to a courier, on which requests may overlap. */
 export class Line {
   isOpen = true;
   readonly #socket: Promise<WebSocket>;
-  readonly #waiting = new Map<number, Record<"taken" | "done", (answer?: Answer) => void>>();
+  readonly #waiting = new Map<number, Record<"taken" | "done", (reply?: ErrandReply) => void>>();
   #asked = 0;
 
   constructor(env: Env) {
     this.#socket = connect(env).then((socket) => {
-      socket.addEventListener("message", ({ data }) => this.#hear(readAnswer(data as ArrayBuffer)));
+      socket.addEventListener("message", ({ data }) => this.#hear(readReply(data as ArrayBuffer)));
       socket.addEventListener("close", () => this.close());
       socket.addEventListener("error", () => this.close());
       return socket;
     });
   }
 
-  /** `pickUpMs` is how long the courier may take to say that it has the question. */
+  /** `pickUpMs` is how long the courier may take to say that it has the request. */
   async ask(name: string, order: unknown, pickUpMs: number): Promise<unknown> {
     const id = this.#asked++;
-    const [taken, done] = [Promise.withResolvers<Answer | undefined>(), Promise.withResolvers<Answer | undefined>()];
+    const [taken, done] = [
+      Promise.withResolvers<ErrandReply | undefined>(),
+      Promise.withResolvers<ErrandReply | undefined>(),
+    ];
     this.#waiting.set(id, { taken: taken.resolve, done: done.resolve });
-    const sent = this.#socket.then((socket) => socket.send(JSON.stringify({ id, name, order } satisfies Question)));
+    const sent = this.#socket.then((socket) =>
+      socket.send(JSON.stringify({ id, name, order } satisfies ErrandRequest)),
+    );
     await withDeadline(Promise.all([sent, taken.promise]), pickUpMs);
-    const answer = await withDeadline(done.promise, LONGEST_MS);
+    const reply = await withDeadline(done.promise, LONGEST_MS);
     this.#waiting.delete(id);
-    if (!answer) throw new Error("the socket has closed");
-    return answer.result;
+    if (!reply) throw new Error("the socket has closed");
+    return reply.result;
   }
 
   close(): void {
@@ -76,7 +81,7 @@ export class Line {
     this.#socket.then((socket) => socket.close(1000)).catch(() => undefined);
   }
 
-  #hear(answer: Answer): void {
-    this.#waiting.get(answer.id)?.["result" in answer ? "done" : "taken"](answer);
+  #hear(reply: ErrandReply): void {
+    this.#waiting.get(reply.id)?.["result" in reply ? "done" : "taken"](reply);
   }
 }

@@ -4,7 +4,7 @@ import type { Env, Io } from "../../env.ts";
 import { isOverloaded } from "../call.ts";
 import { GATHERERS, type Reply } from "./crowd.ts";
 import { Gathering } from "./gathering.ts";
-import { type Answer, OWNERS, type OwnerKind, type Question } from "./owners.ts";
+import { OWNERS, type OwnerAnswer, type OwnerKind, type OwnerQuestion } from "./owners.ts";
 
 /** So that one isolate, however busy, is not a crowd for an object. */
 const ISOLATE_PACE_MS = 5;
@@ -15,7 +15,7 @@ const DETOUR_MS = 10_000;
 export class Approach<Kind extends OwnerKind> {
   readonly #kind: Kind;
   readonly #owner: string;
-  readonly #gathering = new Gathering<Question<Kind>, Answer<Kind>>(ISOLATE_PACE_MS, (env, questions) =>
+  readonly #gathering = new Gathering<OwnerQuestion<Kind>, OwnerAnswer<Kind>>(ISOLATE_PACE_MS, (env, questions) =>
     this.#heed(this.isCrowded ? this.#viaGatherer(env, questions) : this.#straight(env, questions)),
   );
   #detourUntil = 0;
@@ -29,28 +29,28 @@ export class Approach<Kind extends OwnerKind> {
     return Date.now() < this.#detourUntil;
   }
 
-  together(io: Io, question: Question<Kind>): Promise<Answer<Kind>> {
+  together(io: Io, question: OwnerQuestion<Kind>): Promise<OwnerAnswer<Kind>> {
     return this.#gathering.ask(io, question);
   }
 
   /** In a call of this request's own, for an answer that lasts only as long as the request does. */
-  async alone(env: Env, question: Question<Kind>): Promise<Answer<Kind>> {
+  async alone(env: Env, question: OwnerQuestion<Kind>): Promise<OwnerAnswer<Kind>> {
     const [answer] = await this.#heed(this.#straight(env, [question]));
     if (answer === undefined) throw new Error("the owner gave no answer");
     return answer;
   }
 
-  #straight(env: Env, questions: Question<Kind>[]): Promise<Reply<Answer<Kind>>> {
+  #straight(env: Env, questions: OwnerQuestion<Kind>[]): Promise<Reply<OwnerAnswer<Kind>>> {
     return OWNERS[this.#kind].run(env, this.#owner, questions);
   }
 
   /** Gatherers are further instances of one class, so they need no binding of their own. */
-  async #viaGatherer({ TURNSTILE }: Env, questions: Question<Kind>[]): Promise<Reply<Answer<Kind>>> {
+  async #viaGatherer({ TURNSTILE }: Env, questions: OwnerQuestion<Kind>[]): Promise<Reply<OwnerAnswer<Kind>>> {
     const gatherer = TURNSTILE.getByName(`${this.#kind}/${this.#owner}/${Math.floor(Math.random() * GATHERERS)}`);
-    return (await gatherer.gather(this.#kind, this.#owner, questions)) as Reply<Answer<Kind>>;
+    return (await gatherer.gather(this.#kind, this.#owner, questions)) as Reply<OwnerAnswer<Kind>>;
   }
 
-  async #heed(reply: Promise<Reply<Answer<Kind>>>): Promise<Answer<Kind>[]> {
+  async #heed(reply: Promise<Reply<OwnerAnswer<Kind>>>): Promise<OwnerAnswer<Kind>[]> {
     try {
       const { answers, isCrowded } = await reply;
       if (isCrowded) this.#detourUntil = Date.now() + DETOUR_MS;

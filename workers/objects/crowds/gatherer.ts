@@ -1,12 +1,12 @@
 import type { Io } from "../../env.ts";
 import { Crowd, GATHERERS, type Reply } from "./crowd.ts";
 import { Gathering } from "./gathering.ts";
-import { type Answer, OWNERS, type OwnerKind, type Question } from "./owners.ts";
+import { OWNERS, type OwnerAnswer, type OwnerKind, type OwnerQuestion } from "./owners.ts";
 
 /** Takes many isolates' calls to one owner, and makes few. It stores and decides nothing, and repeats no call. */
 export class Gatherer<Kind extends OwnerKind> {
   readonly #crowd: Crowd;
-  readonly #gathering: Gathering<Question<Kind>[], Answer<Kind>[]>;
+  readonly #gathering: Gathering<OwnerQuestion<Kind>[], OwnerAnswer<Kind>[]>;
 
   constructor(kind: Kind, owner: string) {
     const { callsASecond, run } = OWNERS[kind];
@@ -14,13 +14,13 @@ export class Gatherer<Kind extends OwnerKind> {
     // Half, so that a crowd at the threshold is not sent back and forth.
     this.#crowd = new Crowd(share / 2);
     this.#gathering = new Gathering(1000 / share, async (env, calls) => {
-      const { answers } = await run(env, owner, calls.flat() as Question<Kind>[]);
+      const { answers } = await run(env, owner, calls.flat() as OwnerQuestion<Kind>[]);
       return calls.map(({ length }) => answers.splice(0, length));
     });
   }
 
   /** It judges the crowd by its own share, since the owner no longer sees one. */
-  async gather(io: Io, questions: Question<Kind>[]): Promise<Reply<Answer<Kind>>> {
+  async gather(io: Io, questions: OwnerQuestion<Kind>[]): Promise<Reply<OwnerAnswer<Kind>>> {
     return { isCrowded: this.#crowd.count(), answers: await this.#gathering.ask(io, questions) };
   }
 }

@@ -14,13 +14,13 @@ interface Exchanges {
 }
 
 export type OwnerKind = keyof Exchanges;
-export type Question<Kind extends OwnerKind> = Exchanges[Kind][0];
-export type Answer<Kind extends OwnerKind> = Exchanges[Kind][1];
+export type OwnerQuestion<Kind extends OwnerKind> = Exchanges[Kind][0];
+export type OwnerAnswer<Kind extends OwnerKind> = Exchanges[Kind][1];
 
 interface Owner<Kind extends OwnerKind> {
   /** What the owner can comfortably take. Its gatherers keep to that, between them. */
   callsASecond: number;
-  run(env: Env, owner: string, questions: Question<Kind>[]): Promise<Reply<Answer<Kind>>>;
+  run(env: Env, owner: string, questions: OwnerQuestion<Kind>[]): Promise<Reply<OwnerAnswer<Kind>>>;
 }
 
 export const OWNERS: { [Kind in OwnerKind]: Owner<Kind> } = {

@@ -4,7 +4,7 @@ import type { LimitName, Limits } from "../../../shared/limits.ts";
 import type { Env } from "../../env.ts";
 import { Crowd, type Reply } from "../crowds/crowd.ts";
 import { Gatherer } from "../crowds/gatherer.ts";
-import type { Answer, OwnerKind, Question } from "../crowds/owners.ts";
+import type { OwnerAnswer, OwnerKind, OwnerQuestion } from "../crowds/owners.ts";
 import type { Admission, Applicant, LoanNews, Slot } from "./admission.ts";
 import { type Counted, Counts } from "./counts.ts";
 import { Slots } from "./slots.ts";
@@ -85,7 +85,11 @@ export class Turnstile extends DurableObject<Env> {
   }
 
   /** As a gatherer: passes one isolate's call on to `owner`, with others. */
-  gather(kind: OwnerKind, owner: string, questions: Question<OwnerKind>[]): Promise<Reply<Answer<OwnerKind>>> {
+  gather(
+    kind: OwnerKind,
+    owner: string,
+    questions: OwnerQuestion<OwnerKind>[],
+  ): Promise<Reply<OwnerAnswer<OwnerKind>>> {
     this.#gatherer ??= new Gatherer(kind, owner);
     return this.#gatherer.gather({ env: this.env, waitUntil: (work) => this.ctx.waitUntil(work) }, questions);
   }
