@@ -31,21 +31,25 @@ export const RECHECK: Errand<Credentials, Standing> = {
   },
 };
 
-/** False too if that cannot be known. */
+/** The token that the caller came in by, if any. */
+export function tokenOf({ request }: Exchange, caller: Caller): string | undefined {
+  return caller.kind === "agent" && caller.grant ? (tokenIn(request)?.token ?? "") : undefined;
+}
+
+/** `check` is given the caller's signer, if it has one. False too if the answer cannot be known. */
 export async function stillHolds(
-  { request, site, visit, remote }: Exchange,
+  { site, visit, remote }: Exchange,
   caller: Caller,
-  check: (credentials: Credentials) => Promise<Standing>,
+  check: (signer?: Signer) => Promise<Standing>,
 ): Promise<boolean> {
-  const credentials: Credentials = {};
-  if (caller.kind === "agent" && caller.grant) credentials.token = tokenIn(request)?.token ?? "";
+  let signer: Signer | undefined;
   if (caller.identity) {
     const { signature } = caller;
     if (signature?.outcome !== "verified") return false;
-    credentials.signer = { id: signature.identity.id, keyId: signature.keyId, isEnrolled: Boolean(caller.enrolment) };
+    signer = { id: signature.identity.id, keyId: signature.keyId, isEnrolled: Boolean(caller.enrolment) };
   }
   try {
-    const { holds, enrolment } = await check(credentials);
+    const { holds, enrolment } = await check(signer);
     if (!holds || !caller.enrolment) return holds;
     return decide(site.policy, visit, { ...caller, enrolment }, remote).action !== "refuse";
   } catch (error) {

@@ -37,7 +37,7 @@ async function readTools(exchange: Exchange): Promise<string[] | Refusal> {
 async function rejectedSince(exchange: Exchange, caller: Caller): Promise<Refusal | undefined> {
   const { rejected } = await identifyBearer(exchange);
   if (rejected || !caller.identity) return rejected;
-  const holds = await stillHolds(exchange, caller, ({ signer }) => RECHECK.run(exchange, { signer }));
+  const holds = await stillHolds(exchange, caller, (signer) => RECHECK.run(exchange, { signer }));
   return holds ? undefined : SIGNER_GONE;
 }
 

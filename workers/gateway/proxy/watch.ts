@@ -2,7 +2,7 @@
 import type { Caller } from "../../../shared/caller.ts";
 import { Runner } from "../../errands/runner.ts";
 import type { Exchange } from "../exchange.ts";
-import { RECHECK, stillHolds } from "../recheck.ts";
+import { RECHECK, stillHolds, tokenOf } from "../recheck.ts";
 import { bytePipe } from "./origin.ts";
 
 const RECHECK_MS = 5000;
@@ -17,7 +17,8 @@ function watchOf(exchange: Exchange, caller: Caller, release: (() => void) | und
   return (close) => {
     const runner = new Runner(exchange, RECHECK);
     const recheck = async (): Promise<void> => {
-      if (!(await stillHolds(exchange, caller, (credentials) => runner.run(credentials)))) close();
+      const token = tokenOf(exchange, caller);
+      if (!(await stillHolds(exchange, caller, (signer) => runner.run({ token, signer })))) close();
     };
     const timer = exchange.visit.route.access === "protected" ? setInterval(recheck, RECHECK_MS) : null;
     return () => {
