@@ -8,7 +8,7 @@ import type { Context } from "../authority/api/context.ts";
 import { ownCallTo } from "../gateway/proxy/own-call.ts";
 import { signJwt } from "../grants/signing-keys.ts";
 import { readText } from "../lib/bodies.ts";
-import { withDeadline } from "../lib/deadline.ts";
+import { withDeadline, withTimeLimit } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 
 export const PROVISION_TIMEOUT_MS = 10_000;
@@ -33,11 +33,12 @@ async function askOrigin(context: Context, target: string, provisioning: Provisi
   };
   headers.set("X-Gatehouse-Signature", await signJwt(context.env, claims, "agentpi-provision+jwt"));
 
-  const signal = AbortSignal.timeout(PROVISION_TIMEOUT_MS);
-  const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
-  const text = await readText(response, MAX_REPLY_BYTES);
-  if (!response.ok) throw new Error(`it answered ${response.status}`);
-  return new Response(text).json().catch(() => undefined);
+  return withTimeLimit(PROVISION_TIMEOUT_MS, async (signal) => {
+    const response = await fetch(url, { method: "POST", headers, body, signal, redirect: "manual" });
+    const text = await readText(response, MAX_REPLY_BYTES);
+    if (!response.ok) throw new Error(`it answered ${response.status}`);
+    return new Response(text).json().catch(() => undefined);
+  });
 }
 
 /** `target` is an address, or the library's hook. */

@@ -3,6 +3,7 @@ import { type TokenCheck, verifyGrantToken } from "../../shared/grants/verify.ts
 import type { Env, Io } from "../env.ts";
 import { readText } from "../lib/bodies.ts";
 import { Copy, SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
+import { withTimeLimit } from "../lib/deadline.ts";
 import { perIsolate } from "../site.ts";
 
 const KEY_SET_TTL_MS = 60_000;
@@ -45,12 +46,12 @@ export const ownKeysOf = perIsolate(() =>
 );
 
 export function outsideKeys(jwksUri: string, needs?: Needs): KeySet {
-  const load = async (): Promise<string> => {
-    const response = await fetch(jwksUri, { cache: "no-store", signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS) });
+  const download = async (signal: AbortSignal): Promise<string> => {
+    const response = await fetch(jwksUri, { cache: "no-store", signal });
     if (!response.ok) throw new Error(`it answered ${response.status}`);
     return readText(response, MAX_KEY_SET_BYTES);
   };
-  return keySet("jwksUri", jwksUri, 5000, load, needs);
+  return keySet("jwksUri", jwksUri, 5000, () => withTimeLimit(SOURCE_TIMEOUT_MS, download), needs);
 }
 
 /** Verifies against a key set, following a rotation. `keys` is the version of the set that gave the answer. */

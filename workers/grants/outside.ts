@@ -18,12 +18,7 @@ export const outsideServerOf = perIsolate((env): { issuer: string; keySet: KeySe
   return jwksUri ? { issuer: issuer ?? outsideIssuer(jwksUri), keySet: outsideKeys(jwksUri) } : undefined;
 });
 
-export function postOutside(
-  env: Env,
-  path: string,
-  json: string,
-  signal = AbortSignal.timeout(SOURCE_TIMEOUT_MS),
-): Promise<Response> {
+export function postOutside(env: Env, path: string, json: string, signal: AbortSignal): Promise<Response> {
   const { jwksUri = "", grantexApiKey } = siteOf(env).config;
   return fetch(outsideApiUrl(jwksUri) + path, {
     method: "POST",

@@ -9,7 +9,7 @@ import { sha256Hex } from "../../shared/hash.ts";
 import { MB } from "../../shared/memory.ts";
 import type { Io } from "../env.ts";
 import { readText, TooLargeError } from "../lib/bodies.ts";
-import { withDeadline } from "../lib/deadline.ts";
+import { withDeadline, withTimeLimit } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { outliving } from "../lib/outliving.ts";
 import { siteOf } from "../site.ts";
@@ -47,20 +47,15 @@ function unwrapRpc(text: string): Answer {
   return { failure: !error || NOT_FOUND_CODES.includes(error.code) ? "notFound" : "error" };
 }
 
-async function ask(source: DocumentSource, ref: string, timeoutMs: number): Promise<Answer> {
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), timeoutMs);
+async function ask(source: DocumentSource, ref: string, signal: AbortSignal): Promise<Answer> {
   try {
-    const response = await fetch(requestFor(source, ref), { signal: abort.signal, redirect: "manual" });
+    const response = await fetch(requestFor(source, ref), { signal, redirect: "manual" });
     if (!response.ok) return { failure: response.status === 404 ? "notFound" : "error" };
     const text = await readText(response, MAX_DOCUMENT_BYTES);
     return source.type === "jsonRpc" ? unwrapRpc(text) : { text };
   } catch (error) {
     if (error instanceof TooLargeError) return { failure: "tooLarge" };
-    return { failure: abort.signal.aborted ? "timeout" : "error" };
-  } finally {
-    clearTimeout(timer);
-    abort.abort();
+    return { failure: signal.aborted ? "timeout" : "error" };
   }
 }
 
@@ -91,7 +86,7 @@ async function load(io: Io, did: string, ref: string): Promise<Resolution> {
   const failures = new Set<string>();
   for (const [at, source] of sources.entries()) {
     if ((source.type === "ipfs") !== ref.startsWith("ipfs:")) continue;
-    const answer = await ask(source, ref, timeoutMs);
+    const answer = await withTimeLimit(timeoutMs, (signal) => ask(source, ref, signal));
     const found = "text" in answer && checked(answer.text, did, ref);
     if (found) {
       io.waitUntil(io.env.COPIES.put(key, answer.text, { expirationTtl: KV_SECONDS }).catch(logKvFault));

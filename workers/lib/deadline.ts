@@ -21,7 +21,10 @@ export function withDeadline<T>(work: Promise<T>, ms: number, start?: Promise<un
   });
 }
 
-/** As `AbortSignal.timeout`, whose timer outlasts the work and would keep an object awake, and billed, until it rang. */
+/**
+ * For fetches, in place of `AbortSignal.timeout`, whose timer outlasts the work and would keep an object awake, and
+ * billed, until it rang. `work` must read what it wants of a body: the rest is dropped, and the connection with it.
+ */
 export async function withTimeLimit<T>(ms: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const limit = new AbortController();
   const timer = setTimeout(() => limit.abort(new DeadlineError(`no answer within ${ms} ms`)), ms);
@@ -29,5 +32,6 @@ export async function withTimeLimit<T>(ms: number, work: (signal: AbortSignal) =
     return await work(limit.signal);
   } finally {
     clearTimeout(timer);
+    limit.abort();
   }
 }

@@ -2,6 +2,7 @@
 import { checkUrl } from "../../shared/outbound/url.ts";
 import type { Env } from "../env.ts";
 import { readBytes, TooLargeError } from "../lib/bodies.ts";
+import { withTimeLimit } from "../lib/deadline.ts";
 import { take } from "../objects/limiter.ts";
 import { siteOf } from "../site.ts";
 
@@ -50,20 +51,16 @@ export async function guardedFetch(env: Env, supplied: string, request: GuardedR
     return { ok: false, failure: "rateLimited", message: "Too many requests have gone to the host.", retryAt: resetAt };
   }
 
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), request.timeoutMs);
-  try {
-    return await exchange(checked.url, request, abort.signal);
-  } catch (error) {
-    if (error instanceof TooLargeError) {
-      return { ok: false, failure: "tooLarge", message: `The reply is larger than ${request.maxBytes} bytes.` };
+  return withTimeLimit(request.timeoutMs, async (signal) => {
+    try {
+      return await exchange(checked.url, request, signal);
+    } catch (error) {
+      if (error instanceof TooLargeError) {
+        return { ok: false, failure: "tooLarge", message: `The reply is larger than ${request.maxBytes} bytes.` };
+      }
+      return signal.aborted
+        ? { ok: false, failure: "timeout", message: `The server did not answer within ${request.timeoutMs} ms.` }
+        : { ok: false, failure: "unreachable", message: "The server could not be reached." };
     }
-    return abort.signal.aborted
-      ? { ok: false, failure: "timeout", message: `The server did not answer within ${request.timeoutMs} ms.` }
-      : { ok: false, failure: "unreachable", message: "The server could not be reached." };
-  } finally {
-    clearTimeout(timer);
-    // Drops whatever is left unread, and the connection with it.
-    abort.abort();
-  }
+  });
 }

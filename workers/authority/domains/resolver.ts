@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { readTxt, recordNameOf } from "../../../shared/domains.ts";
 import { readText } from "../../lib/bodies.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import { take } from "../../objects/limiter.ts";
 import type { Context } from "../api/context.ts";
@@ -19,12 +20,12 @@ const replySchema = z.object({
   Answer: z.array(z.object({ type: z.int(), data: z.string() })).default([]),
 });
 
-async function ask(resolver: string, name: string): Promise<z.infer<typeof replySchema>> {
+async function ask(resolver: string, name: string, signal: AbortSignal): Promise<z.infer<typeof replySchema>> {
   const url = new URL(resolver);
   url.searchParams.set("name", name);
   url.searchParams.set("type", "TXT");
   const headers = { Accept: "application/dns-json" };
-  const response = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const response = await fetch(url, { headers, cache: "no-store", signal });
   const text = await readText(response, MAX_BYTES);
   if (!response.ok) throw new Error(`it answered ${response.status}`);
   return replySchema.parse(JSON.parse(text));
@@ -38,7 +39,8 @@ export async function publishedTokens({ env, config }: Context, accountId: strin
     throw new ApiError("RATE_LIMIT_EXCEEDED", `The limit is ${RATE.limit} DNS look-ups a minute.`, { headers });
   }
   const name = recordNameOf(domain);
-  const { Status, Answer } = await ask(config.authority.dnsResolver, name).catch((error: unknown) => {
+  const asking = withTimeLimit(TIMEOUT_MS, (signal) => ask(config.authority.dnsResolver, name, signal));
+  const { Status, Answer } = await asking.catch((error: unknown) => {
     logFault("asking the DNS resolver", error);
     throw new ApiError("SERVICE_UNAVAILABLE", "The DNS resolver gave no usable answer. Try again shortly.");
   });

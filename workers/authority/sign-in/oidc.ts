@@ -2,6 +2,7 @@
 import type { OidcSettings } from "../../../shared/config/sign-in.ts";
 import { newSecret } from "../../../shared/ids.ts";
 import { readBytes } from "../../lib/bodies.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import { spendOnce } from "../../objects/single-use.ts";
 import type { Context } from "../api/context.ts";
@@ -29,9 +30,11 @@ const SIGNED_OUT = "signed-out";
 type State = Attempt & { back: string };
 
 /** The provider is named in the configuration file, so its addresses are trusted. */
-async function boundedFetch(url: string, init: RequestInit): Promise<Response> {
-  const response = await fetch(url, { ...init, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
-  return new Response(await readBytes(response, MAX_REPLY_BYTES), response);
+function boundedFetch(url: string, init: RequestInit): Promise<Response> {
+  return withTimeLimit(TIMEOUT_MS, async (signal) => {
+    const response = await fetch(url, { ...init, cache: "no-store", signal });
+    return new Response(await readBytes(response, MAX_REPLY_BYTES), response);
+  });
 }
 
 function providerOf({ authorityUrl }: Context, settings: OidcSettings, callbackPath: string): Provider {

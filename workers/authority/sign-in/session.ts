@@ -2,6 +2,7 @@
 import type { SessionSettings } from "../../../shared/config/sign-in.ts";
 import { onSite, ownCallTo } from "../../gateway/proxy/own-call.ts";
 import { readText } from "../../lib/bodies.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
@@ -34,18 +35,18 @@ function idIn(reply: string, field: string): unknown {
   }
 }
 
+async function askSite(url: string, headers: Headers, signal: AbortSignal): Promise<string | undefined> {
+  const response = await fetch(url, { headers, signal, redirect: "manual", cache: "no-store" });
+  if (response.status >= 500 || response.status === 429) throw new Error(`it answered ${response.status}`);
+  return response.ok ? readText(response, MAX_REPLY_BYTES) : undefined;
+}
+
 export async function sessionUser(context: Context, settings: SessionSettings): Promise<string | undefined> {
   try {
     const { url, headers } = lookUpRequest(context, settings);
     if (!headers.has("cookie")) return undefined;
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
-    const response = await fetch(url, { headers, signal, redirect: "manual", cache: "no-store" });
-    if (!response.ok) {
-      await response.body?.cancel();
-      if (response.status >= 500 || response.status === 429) throw new Error(`it answered ${response.status}`);
-      return undefined;
-    }
-    const id = idIn(await readText(response, MAX_REPLY_BYTES), settings.idField);
+    const reply = await withTimeLimit(TIMEOUT_MS, (signal) => askSite(url, headers, signal));
+    const id = reply && idIn(reply, settings.idField);
     return typeof id === "string" && id !== "" ? id : undefined;
   } catch (error) {
     logFault("signIn.session.url could not be read", error);

@@ -4,7 +4,7 @@ import type { Caller } from "../../../shared/caller.ts";
 import { isLogged, type LoggedVisit, logPayload } from "../../../shared/crawlers/log-payload.ts";
 import type { Verdict } from "../../../shared/verdict.ts";
 import { SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
-import { withDeadline } from "../../lib/deadline.ts";
+import { withDeadline, withTimeLimit } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import { countLoss } from "../../traffic/losses.ts";
 import { type BareExchange, OWN_FETCH } from "../exchange.ts";
@@ -42,14 +42,13 @@ async function send(exchange: BareExchange, url: URL, method: string, payload: o
     const json = JSON.stringify({ ...payload, ...(await extraFields(exchange)) });
     const hasBody = method !== "GET" && method !== "HEAD";
     if (!hasBody) url.searchParams.set("payload", json);
-    const response = await fetch(url, {
+    const init = {
       method,
       headers: { "Content-Type": "application/json", [OWN_FETCH]: "1" },
       body: hasBody ? json : null,
       redirect: "manual",
-      signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
-    });
-    await response.body?.cancel();
+    } as const;
+    const response = await withTimeLimit(SOURCE_TIMEOUT_MS, (signal) => fetch(url, { ...init, signal }));
     if (!response.ok) countLoss("collector", 1);
   } catch {
     countLoss("collector", 1);

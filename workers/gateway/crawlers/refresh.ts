@@ -3,6 +3,7 @@ import { type KeptList, type KeptLists, keyOf, nextCopy } from "../../../shared/
 import type { AddressList } from "../../../shared/crawlers/sources.ts";
 import type { Env } from "../../env.ts";
 import { readText } from "../../lib/bodies.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import { describeFault, logFault } from "../../lib/faults.ts";
 import { siteOf } from "../../site.ts";
 import { OWN_FETCH } from "../exchange.ts";
@@ -32,12 +33,12 @@ async function follow(env: Env, from: URL, location: string): Promise<URL> {
   return checked.url;
 }
 
-async function download(env: Env, list: AddressList, spent: Spent): Promise<string> {
+async function download(env: Env, list: AddressList, spent: Spent, signal: AbortSignal): Promise<string> {
   const init = {
     headers: { "User-Agent": "Gatehouse", [OWN_FETCH]: "address-list" },
     redirect: "manual",
     cache: "no-store",
-    signal: AbortSignal.timeout(TIMEOUT_MS),
+    signal,
   } as const;
   let url = new URL(list.url);
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
@@ -61,7 +62,8 @@ async function refreshList(
 ): Promise<KeptList> {
   const triedAt = Date.now();
   try {
-    return { triedAt, good: nextCopy(force ? undefined : before?.good, await download(env, list, spent), triedAt) };
+    const text = await withTimeLimit(TIMEOUT_MS, (signal) => download(env, list, spent, signal));
+    return { triedAt, good: nextCopy(force ? undefined : before?.good, text, triedAt) };
   } catch (error) {
     logFault(`could not refresh the address list ${list.name}`, error);
     return { triedAt, good: before?.good, error: describeFault(error) };

@@ -4,6 +4,7 @@ import { parseRemoteConfig } from "../../../shared/crawlers/remote-config.ts";
 import type { Env, Io } from "../../env.ts";
 import { readText } from "../../lib/bodies.ts";
 import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import type { Site } from "../../site.ts";
 
 const MAX_BYTES = 8 * 1024 * 1024;
@@ -16,17 +17,18 @@ function newCopy(url: string, options: CrawlerOptions): Copy<RemoteConfig, Parti
     id: url,
     ttlMs: options.remoteConfigTtlMs,
     parse: parseRemoteConfig,
-    async load() {
-      // A redirect would carry the headers, which may be secret, to another host.
-      const response = await fetch(url, {
-        headers: options.remoteConfigHeaders,
-        redirect: "manual",
-        cache: "no-store",
-        signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS),
-      });
-      if (!response.ok) throw new Error(`it answered ${response.status}`);
-      return readText(response, MAX_BYTES);
-    },
+    load: () =>
+      withTimeLimit(SOURCE_TIMEOUT_MS, async (signal) => {
+        // A redirect would carry the headers, which may be secret, to another host.
+        const response = await fetch(url, {
+          headers: options.remoteConfigHeaders,
+          redirect: "manual",
+          cache: "no-store",
+          signal,
+        });
+        if (!response.ok) throw new Error(`it answered ${response.status}`);
+        return readText(response, MAX_BYTES);
+      }),
   });
 }
 

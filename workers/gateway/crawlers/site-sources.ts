@@ -7,7 +7,7 @@ import { readPath } from "../../../shared/routes/spellings.ts";
 import { matchRoute } from "../../../shared/routes/table.ts";
 import { readText } from "../../lib/bodies.ts";
 import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
-import { withDeadline } from "../../lib/deadline.ts";
+import { withDeadline, withTimeLimit } from "../../lib/deadline.ts";
 import { type BareExchange, OWN_FETCH, publicOrigin } from "../exchange.ts";
 import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
 
@@ -21,7 +21,7 @@ const PATIENCE_MS = 2000;
 /** The name of its copy. */
 export const ORIGIN_ROBOTS = "the origin's robots.txt";
 
-type Source = { copy: Copy<string, BareExchange["env"]>; load(): Promise<string> };
+type Source = { copy: Copy<string, BareExchange["env"]>; load(signal: AbortSignal): Promise<string> };
 
 const sources = new BoundedMap<string, Source>(4);
 
@@ -30,7 +30,7 @@ function latestGood(
   exchange: BareExchange,
   name: string,
   id: string,
-  load: () => Promise<string>,
+  load: Source["load"],
   check: (text: string) => unknown,
 ): Promise<string | undefined> {
   const parse = (text: string): string => {
@@ -38,7 +38,7 @@ function latestGood(
     return text;
   };
   const source: Source = sources.get(id) ?? {
-    copy: new Copy({ name, id, ttlMs: 0, load: () => source.load(), parse }),
+    copy: new Copy({ name, id, ttlMs: 0, load: () => withTimeLimit(SOURCE_TIMEOUT_MS, source.load), parse }),
     load,
   };
   source.load = load;
@@ -59,8 +59,7 @@ function headersFor(exchange: BareExchange, url: string): Headers {
   return headers;
 }
 
-async function loadRobots(exchange: BareExchange, firstUrl: string): Promise<string> {
-  const signal = AbortSignal.timeout(SOURCE_TIMEOUT_MS);
+async function loadRobots(exchange: BareExchange, firstUrl: string, signal: AbortSignal): Promise<string> {
   let url = firstUrl;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await fetch(url, { headers: headersFor(exchange, url), redirect: "manual", signal });
@@ -83,7 +82,7 @@ async function loadRobots(exchange: BareExchange, firstUrl: string): Promise<str
 export async function originRobots(exchange: BareExchange): Promise<string | undefined> {
   const url = originUrl(exchange, "/robots.txt");
   if (!url || exchange.visit.route.access !== "public") return "";
-  return latestGood(exchange, ORIGIN_ROBOTS, url, () => loadRobots(exchange, url), parseRobots);
+  return latestGood(exchange, ORIGIN_ROBOTS, url, (signal) => loadRobots(exchange, url, signal), parseRobots);
 }
 
 export function remoteSitemap(
@@ -92,13 +91,13 @@ export function remoteSitemap(
   options: CrawlerOptions,
 ): Promise<string | undefined> {
   const { host } = new URL(publicOrigin(exchange));
-  const load = async (): Promise<string> => {
+  const load = async (signal: AbortSignal): Promise<string> => {
     const headers = new Headers(options.remoteSitemapHeaders);
     // A Worker cannot set Host, which follows the URL.
     headers.set("X-Forwarded-Host", host);
     headers.set("User-Agent", exchange.visit.userAgent);
     headers.set(OWN_FETCH, "1");
-    const response = await fetch(url, { headers, redirect: "manual", signal: AbortSignal.timeout(SOURCE_TIMEOUT_MS) });
+    const response = await fetch(url, { headers, redirect: "manual", signal });
     if (!response.ok) throw new Error(`it answered ${response.status}`);
     return readText(response, MAX_SITEMAP_BYTES);
   };

@@ -4,6 +4,8 @@ import { OUTSIDE_CHAIN } from "../../../shared/audit/chain.ts";
 import { countCalls, mergeSummary, type Summary, summaryEntry, summaryKey } from "../../../shared/audit/summary.ts";
 import { databaseOf, runBatch } from "../../db/database.ts";
 import { postOutside } from "../../grants/outside.ts";
+import { SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
+import { withTimeLimit } from "../../lib/deadline.ts";
 import { logFault } from "../../lib/faults.ts";
 import { siteOf } from "../../site.ts";
 import { addLoss } from "../../traffic/store.ts";
@@ -36,12 +38,8 @@ export async function queueForRelay(book: Book, summaries: readonly Summary[]): 
 /** Whether the server is done with the summary: it took it, or refused it for a reason that will not pass. */
 async function send({ env }: Book, summary: Summary): Promise<boolean> {
   const { id: _id, metadata, ...entry } = summaryEntry(summary);
-  const response = await postOutside(
-    env,
-    "/v1/audit/log",
-    JSON.stringify({ ...entry, metadata: JSON.parse(metadata) }),
-  );
-  await response.body?.cancel();
+  const json = JSON.stringify({ ...entry, metadata: JSON.parse(metadata) });
+  const response = await withTimeLimit(SOURCE_TIMEOUT_MS, (signal) => postOutside(env, "/v1/audit/log", json, signal));
   if (response.ok) return true;
   logFault("the outside server refused an audit entry", new Error(`status ${response.status}`));
   if (response.status >= 500 || [401, 408, 429].includes(response.status)) return false;
