@@ -4,6 +4,7 @@ import { lookupBatch, readLookup } from "../../shared/evm/lookup.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { MB } from "../../shared/memory.ts";
 import type { Env } from "../env.ts";
+import { Runner } from "../errands/runner.ts";
 import { withDeadline } from "../lib/deadline.ts";
 import { logFault } from "../lib/faults.ts";
 import { take } from "../objects/limiter.ts";
@@ -109,8 +110,9 @@ class ChainReader {
     for (const [index, url] of [...nodes.slice(this.#preferred), ...nodes.slice(0, this.#preferred)]) {
       const askedAt = Date.now();
       try {
-        const call = { url, batch: lookupBatch(this.#chain, did), timeoutMs };
-        const reply = await (io.nodes ? io.nodes.run(call) : ASK_NODE.run(io, call));
+        // A runner's first turn is its own, so one made for a single call has no line to hang up.
+        const runner = io.nodes ?? new Runner(io, ASK_NODE);
+        const reply = await runner.run({ url, batch: lookupBatch(this.#chain, did), timeoutMs });
         if ("failure" in reply) throw new Error(reply.failure);
         const record = readLookup(this.#chain, did, reply.replies, askedAt);
         this.#preferred = index;
