@@ -2,7 +2,7 @@
 // and a busy route never queues ahead of its account's revocations.
 import { newId } from "../../shared/ids.ts";
 import { isoTime } from "../../shared/time.ts";
-import { runBatch } from "../db/database.ts";
+import { runBatch, type Statement } from "../db/database.ts";
 import type { Env } from "../env.ts";
 import type { Reply } from "../objects/crowds/crowd.ts";
 
@@ -80,21 +80,29 @@ const POSTINGS = `
 const IS_CROWDED = `
   SELECT 1 FROM budget_transactions WHERE seq = (SELECT max(seq) FROM budget_transactions) - ?1 AND created_at > ?2`;
 
-async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings: Posting[]; isCrowded: boolean }> {
-  const [ids, now] = [JSON.stringify(debits.map(({ id }) => id)), isoTime()];
+const idsOf = (debits: readonly Debit[]): string => JSON.stringify(debits.map(({ id }) => id));
+
+/** Takes each amount from its grant's budget and from every budget above it, or from none. */
+function taking(debits: readonly Debit[]): Statement[] {
+  const now = isoTime();
   const asked = debits.map((debit) => ({ ...debit, metadata: JSON.stringify(debit.metadata) }));
+  return [
+    { sql: WRITE_ROWS, params: [JSON.stringify(asked), now] },
+    { sql: MOVE_BALANCES, params: [idsOf(debits), -1, now] },
+  ];
+}
+
+async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings: Posting[]; isCrowded: boolean }> {
   const [crowd, , , taken] = await runBatch<Posting>(env, [
     { sql: IS_CROWDED, params: [DEBIT_BATCHES_A_SECOND, isoTime(Date.now() - 1000)] },
-    { sql: WRITE_ROWS, params: [JSON.stringify(asked), now] },
-    { sql: MOVE_BALANCES, params: [ids, -1, now] },
-    { sql: `${POSTINGS} WHERE t.id IN (SELECT value FROM json_each(?))`, params: [ids] },
+    ...taking(debits),
+    { sql: `${POSTINGS} WHERE t.id IN (SELECT value FROM json_each(?))`, params: [idsOf(debits)] },
   ]);
   return { postings: taken?.results ?? [], isCrowded: Boolean(crowd?.results.length) };
 }
 
 /**
- * Takes each amount from its grant's budget and from every budget above it, or from none: then there are no postings.
- * One whose key was used before takes nothing, and no two of `debits` may share a key. Null is for one that was not
+ * For the gateway, whose debits have no keys. One that was not taken has no postings. Null is for one that was not
  * reached, which cannot happen to the first.
  */
 export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<Reply<Posting[] | null>> {
@@ -111,12 +119,22 @@ export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<R
   return { answers: debits.map((debit) => (unreached.has(debit) ? null : (taken.get(debit.id) ?? []))), isCrowded };
 }
 
+/** Finds a debit's postings: with a key, those of whichever debit first used it. */
+function postingsOf({ id, grantId, idempotencyKey: key }: Debit): Statement {
+  return key === undefined
+    ? { sql: `${POSTINGS} WHERE t.id = ?`, params: [id] }
+    : { sql: `${POSTINGS} WHERE t.grant_id = ? AND t.idempotency_key = ?`, params: [grantId, key] };
+}
+
+/** One whose key was used before takes nothing, and gets the earlier debit's postings. One that is refused gets none. */
+export async function applyDebit(env: Env, debit: Debit): Promise<Posting[]> {
+  return (await runBatch<Posting>(env, [...taking([debit]), postingsOf(debit)])).at(-1)?.results ?? [];
+}
+
 /** The postings of the debit that first used this one's key, if any did. It takes nothing. */
-export async function earlierDebit(env: Env, { grantId, idempotencyKey: key }: Debit): Promise<Posting[]> {
-  if (key === undefined) return [];
-  const sql = `${POSTINGS} WHERE t.grant_id = ? AND t.idempotency_key = ?`;
-  const [answer] = await runBatch<Posting>(env, [{ sql, params: [grantId, key] }]);
-  return answer?.results ?? [];
+export async function earlierDebit(env: Env, debit: Debit): Promise<Posting[]> {
+  if (debit.idempotencyKey === undefined) return [];
+  return (await runBatch<Posting>(env, [postingsOf(debit)]))[0]?.results ?? [];
 }
 
 /** Takes back a debit that bought nothing. Harmless if it never committed, or was taken back before. */

@@ -4,7 +4,7 @@ import { AMOUNT_RULE, formatUnits, isAmount, unitsOf } from "../../../shared/bud
 import { newId } from "../../../shared/ids.ts";
 import { isoTime } from "../../../shared/time.ts";
 import { announce } from "../../budgets/announce.ts";
-import { applyDebits, earlierDebit, newDebit } from "../../budgets/debit.ts";
+import { applyDebit, earlierDebit, newDebit } from "../../budgets/debit.ts";
 import { type BudgetRow, budgets, budgetTransactions } from "../../db/schema/budgets.ts";
 import { type GrantRow, grants } from "../../db/schema/grants.ts";
 import type { Env } from "../../env.ts";
@@ -151,15 +151,14 @@ const debit = endpoint({
       idempotencyKey: key.data,
     });
     const ended = await hasEnded(env, grant);
-    const taken = ended ? [] : ((await applyDebits(env, [asked])).answers[0] ?? []);
-    const postings = taken.length > 0 ? taken : await earlierDebit(env, asked);
+    const postings = await (ended ? earlierDebit(env, asked) : applyDebit(env, asked));
     const [posted] = postings;
     if (!posted) {
       if (ended || isInactive(await findGrant(db, account.id, grantId))) throw inactive();
       throw new ApiError("INSUFFICIENT_BUDGET", "The grant has no budget, or less than amount left.");
     }
     if (posted.amount !== asked.units) throw new ApiError("CONFLICT", "idempotencyKey was used for another amount.");
-    await announce(call, account.id, taken);
+    if (posted.transactionId === asked.id) await announce(call, account.id, postings);
     return { remaining: spendable(postings), transactionId: posted.transactionId, grantId };
   },
 });
