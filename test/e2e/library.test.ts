@@ -53,7 +53,7 @@ test("the objects have the configuration without the module alias", async () => 
   expect((await gatehouse.send("/__again")).text).toContain("Call createGatehouse once");
 });
 
-test("the default entry evaluates neither zod nor yaml before a page view", async () => {
+test("the default entry evaluates neither zod, yaml nor debits before a page view", async () => {
   const external = ["cloudflare:*", "gatehouse:config"];
   const options = { absWorkingDir: ROOT, bundle: true, format: "esm", packages: "external", external };
   const { metafile } = await build({ ...options, entryPoints: ["workers/index.ts"], write: false, metafile: true });
@@ -63,7 +63,7 @@ test("the default entry evaluates neither zod nor yaml before a page view", asyn
       if (kind !== "dynamic-import") evaluated.add(path);
   }
   expect(evaluated).toContain("workers/gateway/app.ts");
-  expect([...evaluated].filter((path) => /^(?:zod|yaml)\b/.test(path))).toEqual([]);
+  expect([...evaluated].filter((path) => /^(?:zod|yaml|workers\/budgets)\b/.test(path))).toEqual([]);
 });
 
 test("a request that was made to follow redirects has them relayed all the same", async () => {

@@ -4,10 +4,8 @@ import { newId } from "../../shared/ids.ts";
 import { isoTime } from "../../shared/time.ts";
 import { runBatch, type Statement } from "../db/database.ts";
 import type { Env } from "../env.ts";
-import type { Reply } from "../objects/crowds/crowd.ts";
+import { DEBIT_BATCHES_A_SECOND, type Reply } from "../objects/crowds/crowd.ts";
 
-/** What D1 can comfortably take, each being a write. */
-export const DEBIT_BATCHES_A_SECOND = 100;
 /** So that a batch's JSON stays well inside D1's 2 MB. */
 const MAX_BATCH = 500;
 /** Each is a query, of the Free plan's 50. Another is needed whenever a budget runs out in the middle of one. */

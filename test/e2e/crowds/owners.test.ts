@@ -15,7 +15,7 @@ const routes = [
   { path: "/**", requiredScopes },
 ];
 const DEBIT =
-  "Turnstile.prototype.debit = async function (all) { return JSON.stringify(await applyDebits(this.env, all)); };";
+  "Turnstile.prototype.debit = async function (all) { return JSON.stringify(await OWNERS.debit.run(this.env, 'all', all)); };";
 let origin;
 let gatehouse;
 

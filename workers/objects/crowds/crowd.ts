@@ -1,5 +1,7 @@
 /** An object takes about a thousand calls a second. This leaves room for its other work. */
 export const OBJECT_CALLS_A_SECOND = 400;
+/** What D1 can comfortably take, each being a write. */
+export const DEBIT_BATCHES_A_SECOND = 100;
 /** For each owner. At 10,000 requests a second that each take and return a slot, each gets at most 800 calls. */
 export const GATHERERS = 25;
 

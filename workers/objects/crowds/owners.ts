@@ -1,10 +1,10 @@
 // Each kind of owner that a request may have to wait for, and how it is asked a batch of questions.
-import { applyDebits, DEBIT_BATCHES_A_SECOND, type Debit, type Posting } from "../../budgets/debit.ts";
+import type { Debit, Posting } from "../../budgets/debit.ts";
 import type { Env } from "../../env.ts";
 import type { Note } from "../ledger/change.ts";
 import type { Check, Checked } from "../revocations.ts";
 import type { Admission, Applicant, LoanNews } from "../turnstile/admission.ts";
-import { OBJECT_CALLS_A_SECOND, type Reply } from "./crowd.ts";
+import { DEBIT_BATCHES_A_SECOND, OBJECT_CALLS_A_SECOND, type Reply } from "./crowd.ts";
 
 interface Exchanges {
   admit: [Applicant | LoanNews, Admission];
@@ -37,5 +37,8 @@ export const OWNERS: { [Kind in OwnerKind]: Owner<Kind> } = {
     run: async ({ LEDGER }, chain, notes) => await LEDGER.getByName(chain).recordAll(chain, notes),
   },
   // The owner is D1 itself.
-  debit: { callsASecond: DEBIT_BATCHES_A_SECOND, run: (env, _owner, debits) => applyDebits(env, debits) },
+  debit: {
+    callsASecond: DEBIT_BATCHES_A_SECOND,
+    run: async (env, _owner, debits) => (await import("../../budgets/debit.ts")).applyDebits(env, debits),
+  },
 };
