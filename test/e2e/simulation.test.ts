@@ -1,5 +1,5 @@
 // A short run of the simulation in test/simulation, proof that it can fail, and a case too rare for it.
-import { expect, test, vi } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { bundleWorker, WORKER_ENTRY } from "../../cli/runtime/bundle.ts";
 import { MUTATIONS, mutate } from "../simulation/mutations.ts";
 import { describeFailure } from "../simulation/report.ts";
@@ -12,6 +12,9 @@ import { startServer } from "../support/servers.ts";
 
 // A run lasts until every kind of operation and fault has happened, however slow the machine.
 vi.setConfig({ testTimeout: 300_000 });
+
+// Or each of the five that start together would build it.
+beforeAll(() => bundleWorker(WORKER_ENTRY));
 
 test.concurrent.each([1, 2])("seed %i keeps every promise", async (seed) => {
   const failure = describeFailure(await simulate({ seed, seconds: 3 }));

@@ -143,10 +143,12 @@ const RARE = {
   "signed call: 403": block,
 };
 
+export const isRare = (name) => name in RARE;
+
 /** Some moves go after what is overdue. Not all, since revocations use up tokens. */
 export function anyMove(world, random) {
   const seeking = world.overdue.flatMap((name) => RARE[name] ?? []);
-  return random.pick(seeking.length > 0 && random.chance(0.25) ? seeking : MOVES)(world, random);
+  return random.pick(seeking.length > 0 && random.chance(world.isEnding ? 0.6 : 0.25) ? seeking : MOVES)(world, random);
 }
 
 /** Gives the other moves something to pick from. */

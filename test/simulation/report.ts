@@ -53,9 +53,9 @@ function table(counts) {
   return [...rows].map(([title, names]) => `  ${title.padEnd(16)}${names.map(cell).join(", ")}`);
 }
 
-export function describeRun({ seed, leaseMs, history, faults, stored }) {
+export function describeRun({ seed, leaseMs, history, stormMs, faults, stored }) {
   const struck = Object.values(faults).reduce((total, count) => total + count, 0);
   const chain = stored ? `, ${stored.entries.length} audit entries, ${stored.lostCalls} calls counted as lost` : "";
-  const title = `Seed ${seed}, lease ${leaseMs} ms: ${history.length} operations, ${struck} faults${chain}`;
+  const title = `Seed ${seed}, lease ${leaseMs} ms: ${history.length} operations, ${struck} faults in ${(stormMs / 1000).toFixed(1)} s${chain}`;
   return [title, ...table(answersIn(history)), ...table(faults)].join("\n");
 }

@@ -7,7 +7,7 @@ import { seeded } from "../support/random-faults-worker.ts";
 import { sendJson, startServer } from "../support/servers.ts";
 import { notYetSeen } from "./coverage.ts";
 import { judge, judgeSoFar } from "./model.ts";
-import { anyMove, INSTANCES, populate } from "./moves.ts";
+import { anyMove, INSTANCES, isRare, populate } from "./moves.ts";
 import { mutate } from "./mutations.ts";
 import { operationsOn, ROUTES } from "./operations.ts";
 import { readStored } from "./stored.ts";
@@ -15,9 +15,13 @@ import { readStored } from "./stored.ts";
 /** A quarter of the batches go through gatherers. */
 const CROWDS = 'Object.defineProperty(Approach.prototype, "isCrowded", { get: () => Math.random() < 0.25 });';
 const CLIENTS = 12;
+/** Only so many stay once a run has this many operations, if all that it lacks is rare ones. */
+const [LAST_CLIENTS, FULL_RUN] = [3, 500];
 const LEASES_MS = [400, 150, 1000];
 /** The longest delay of a long run, which is past the Worker's deadlines of 3 and 5 s. */
 const LONGEST_DELAY_MS = 6000;
+/** An instance whose first load of the keys fails answers only 503 for this long, so a short run loads them beforehand. */
+const KEYS_RETRY_MS = 5000;
 /** What has not happened in this many operations is reported as missing. A count, so that a slow machine passes. */
 const ENOUGH_TO_COVER = 5000;
 /** How long to wait for what should come soon. Only a run that fails, or a very slow machine, needs it all. */
@@ -39,12 +43,17 @@ async function storm({ urls }, world, history, { seed, seconds, longestMs }) {
   let isOver = false;
   const client = async (name) => {
     // Each move has draws of its own, so that how one turns out does not change which come next.
-    for (let move = 0; !isOver; move++) await anyMove(world, seeded(`${seed} ${name} ${move}`));
+    for (let move = 0; !isOver; move++) {
+      // Any call may evict a ledger, so in a crowd few revocations outlast a long lease and are answered.
+      if (world.isEnding && name >= LAST_CLIENTS) return;
+      await anyMove(world, seeded(`${seed} ${name} ${move}`));
+    }
   };
   const end = Date.now() + seconds * 1000;
   const hasDoneEnough = async () => {
     if (Date.now() < end) return false;
     world.overdue = notYetSeen(history, await faultsStruck(urls));
+    world.isEnding = history.length >= FULL_RUN && world.overdue.every(isRare);
     return world.overdue.length === 0 || history.length > ENOUGH_TO_COVER;
   };
   const watch = async () => {
@@ -52,7 +61,7 @@ async function storm({ urls }, world, history, { seed, seconds, longestMs }) {
     while (!isOver && judgeSoFar(history).length === 0 && !(await hasDoneEnough()))
       await sleep(250 + history.length / 10);
   };
-  const tasks = [watch(), ...Array.from({ length: CLIENTS }, (_, name) => client(name))];
+  const tasks = [watch(), Promise.all(Array.from({ length: CLIENTS }, (_, name) => client(name)))];
   await Promise.race(tasks).finally(() => (isOver = true));
   await Promise.all(tasks);
   await Promise.all(urls.map((url) => setFaults(url)));
@@ -104,11 +113,15 @@ async function run(gatehouse, history, options) {
     spent: [],
     doomed: new Set(),
     overdue: [],
+    isEnding: false,
   };
   await Promise.all([populate(world, seeded(`${options.seed}`)), publishList(gatehouse, world)]);
+  if (options.longestMs < KEYS_RETRY_MS) await Promise.all(INSTANCES.map((at) => world.do.call(at, world.tokens[0])));
+  const began = performance.now();
   await storm(gatehouse, world, history, options);
+  const stormMs = performance.now() - began;
   const faults = await faultsStruck(gatehouse.urls);
-  const result = { faults, missing: notYetSeen(history, faults), violations: judgeSoFar(history) };
+  const result = { stormMs, faults, missing: notYetSeen(history, faults), violations: judgeSoFar(history) };
   if (result.violations.length > 0) return result;
 
   await settle(gatehouse, world);
