@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { bodyOf } from "../support/api.ts";
 import { STORES, setFaults, storeCalls, withFaults } from "../support/faults.ts";
@@ -78,11 +79,14 @@ test("an instance that starts while D1 is down takes the keys from KV", async ()
   expect(bodyOf(await send(url, "/_gatehouse/health"), 503).message).toContain("database");
 });
 
-test("an instance that can load no keys answers 503, and does not call the token bad", async () => {
+test("an instance that can load no keys answers 503, and recovers soon after the stores do", async () => {
   const { grantToken } = await gatehouse.api.newGrant();
   const url = cold.pop();
   await setFaults(url, { down: ["DB", "COPIES"] });
   await unavailable(() => call(grantToken, url));
+  await setFaults(url);
+  await sleep(1000);
+  expect((await call(grantToken, url)).status).toBe(200);
 });
 
 test("a strict route refuses a call that it cannot record, and the refusal is recorded later", async () => {

@@ -20,8 +20,6 @@ const [LAST_CLIENTS, FULL_RUN] = [3, 500];
 const LEASES_MS = [400, 150, 1000];
 /** The longest delay of a long run, which is past the Worker's deadlines of 3 and 5 s. */
 const LONGEST_DELAY_MS = 6000;
-/** An instance whose first load of the keys fails answers only 503 for this long, so a short run loads them beforehand. */
-const KEYS_RETRY_MS = 5000;
 /** What has not happened in this many operations is reported as missing. A count, so that a slow machine passes. */
 const ENOUGH_TO_COVER = 5000;
 /** How long to wait for what should come soon. Only a run that fails, or a very slow machine, needs it all. */
@@ -116,7 +114,6 @@ async function run(gatehouse, history, options) {
     isEnding: false,
   };
   await Promise.all([populate(world, seeded(`${options.seed}`)), publishList(gatehouse, world)]);
-  if (options.longestMs < KEYS_RETRY_MS) await Promise.all(INSTANCES.map((at) => world.do.call(at, world.tokens[0])));
   const began = performance.now();
   await storm(gatehouse, world, history, options);
   const stormMs = performance.now() - began;

@@ -7,6 +7,8 @@ import { logFault } from "./faults.ts";
 export const SOURCE_TIMEOUT_MS = 5000;
 const KV_TIMEOUT_MS = 1000;
 const RETRY_MS = 5000;
+/** With no copy, requests are being refused, so the tries start this close together and double. */
+const FIRST_RETRY_MS = 250;
 const POLL_MS = 10;
 
 export interface Source<T, Bindings = Env> {
@@ -34,6 +36,7 @@ export class Copy<T, Bindings extends Partial<Env> = Env> {
   #held?: { text: string; value: T };
   #staleAt = 0;
   #forcedAt = 0;
+  #failures = 0;
   #loadedAt?: number;
   /** A time and not a promise: a promise would hang its waiters if the request that made it went away. */
   #loadingUntil = 0;
@@ -105,7 +108,8 @@ export class Copy<T, Bindings extends Partial<Env> = Env> {
       this.#staleAt = this.#loadedAt + ttlMs;
     } catch (error) {
       logFault(`could not load ${name}`, error);
-      this.#staleAt = Date.now() + Math.min(ttlMs, RETRY_MS);
+      const pause = this.#held ? RETRY_MS : FIRST_RETRY_MS * 2 ** this.#failures++;
+      this.#staleAt = Date.now() + Math.min(ttlMs, RETRY_MS, pause);
     }
     this.#loadingUntil = 0;
   }
