@@ -18,11 +18,6 @@ export function broad(condition: SQL): SQL {
   return sql`likely(${condition})`;
 }
 
-/** The first condition that is given picks the index, so they go from the narrowest to the widest. */
-export function ledByFirst(...conditions: (SQL | undefined)[]): (SQL | undefined)[] {
-  return conditions.filter(Boolean).map((condition, at) => (at === 0 ? condition : rowByRow(condition)));
-}
-
 /** Some ways to the same rows, by what a query says that each costs. Those that cost the same keep their order. */
 export async function cheapestFirst<Way>(db: Database, ways: Way[], costOf: (way: Way) => SQL): Promise<Way[]> {
   if (ways.length < 2) return ways;

@@ -4,7 +4,7 @@ import type { SQLiteColumn, SQLiteTable } from "drizzle-orm/sqlite-core";
 import { z } from "zod";
 import type { Range } from "../../counts/lists.ts";
 import { longRead, type RowSource } from "../../db/long-read.ts";
-import { ledByFirst, rowByRow } from "../../db/planner.ts";
+import { rowByRow } from "../../db/planner.ts";
 import { logFault } from "../../lib/faults.ts";
 import type { Context } from "./context.ts";
 import { cursorParameter, resume, suspend } from "./cursors.ts";
@@ -69,7 +69,7 @@ export interface Listing<Table extends SQLiteTable> extends Bounds {
 }
 
 /** How many rows a listing has, and keys that they lie within. */
-export interface Extent {
+interface Extent {
   total: number;
   lowest: Key | null;
   highest: Key | null;
@@ -85,7 +85,8 @@ export function firstRowsOf<Table extends SQLiteTable>(listing: Listing<Table>, 
   const { where, floor, ceiling, leadTo, range = {} } = listing;
   // One more, since the row at which the range begins may be outside.
   const lead = leadTo?.(most === undefined ? -1 : most + 1, range);
-  return and(...ledByFirst(lead, and(where, floor, ceiling))) ?? sql`1`;
+  const within = and(where, floor, ceiling);
+  return (lead ? and(lead, rowByRow(within)) : within) ?? sql`1`;
 }
 
 /** Unless the rows are a run or have stored counts, this reads them all. */
