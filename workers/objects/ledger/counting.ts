@@ -3,8 +3,8 @@ import type { Head } from "../../../shared/audit/chain.ts";
 import { STEP } from "../../counts/lists.ts";
 import type { Book } from "./book.ts";
 
-/** The `seq` at which counting is next due. */
-const DUE = "countingDue";
+/** The `seq` at which counting is next due. A release with new counts renames it, so that the next alarm makes them. */
+const DUE = "countingDue2";
 /** Between the batches of a backlog, so that D1 serves others. */
 const REST_MS = 250;
 
