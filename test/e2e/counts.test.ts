@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { decodeTime } from "ulid";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { rowsReadBy, withMeter } from "../../bench/meter.ts";
 import { isoTime } from "../../shared/time.ts";
 import { apiClient, bodyOf } from "../support/api.ts";
 import { backUp } from "../support/backup.ts";
@@ -20,7 +21,7 @@ const PATIENTLY = { timeout: 90_000, interval: 200 };
 const STATUSES = { entries: ["success", "failure", "blocked"], grants: ["active", "expired", "revoked"] };
 const { next: random, pick } = seeded(`counts ${process.env.COUNTS_SEED ?? 1}`);
 const dataDir = mkdtempSync(join(tmpdir(), "gatehouse-counts-"));
-let gate, api, account;
+let gate, api, account, neighbour;
 
 async function newAccount() {
   const client = await gate.newAccount({ firstParty: true, plan: "pro" });
@@ -32,14 +33,14 @@ async function newAccount() {
 
 async function restart(authority) {
   await gate.stop();
-  gate = await startGatehouse({ authority }, { dataDir });
+  gate = await startGatehouse({ authority }, { dataDir, script: withMeter });
   api = apiClient(gate.authorityUrl, account.key);
 }
 
 beforeAll(async () => {
-  gate = await startGatehouse({}, { dataDir });
+  gate = await startGatehouse({}, { dataDir, script: withMeter });
   // The neighbour has the same principals.
-  const neighbour = await newAccount();
+  neighbour = await newAccount();
   account = await newAccount();
   api = apiClient(gate.authorityUrl, account.key);
   await addHistory(gate, neighbour, random, { count: 2000, from: Date.now() - 20 * DAY, to: Date.now() - DAY });
@@ -106,11 +107,18 @@ async function expectPage(name, filters) {
   const path = name === "grants" ? "/v1/grants" : "/v1/audit/entries";
   const pageSize = 7;
   const pages = plainly(name, filters, isoTime()).length / pageSize;
-  for (const page of [1 + Math.floor(random() * pages), Math.ceil(pages) + pick([0, 1, 200]) || 1]) {
+  const within = { page: 1 + Math.floor(random() * pages) };
+  const atTheEnd = { page: Math.ceil(pages) + pick([0, 1, 200]) || 1 };
+  // Never both, so that each list's stored total is seen.
+  Object.assign(pick([within, atTheEnd]), pick([{}, { countUpTo: pick([0, 1, 100, 600]) }]));
+  for (const asked of [within, atTheEnd]) {
     await atOneMoment(
-      JSON.stringify([name, filters, page]),
-      () => get(path, { ...filters, page, pageSize }).then((list) => [list.total, keysOf(list[name])]),
-      (now) => partOf(plainly(name, filters, now), (page - 1) * pageSize, pageSize),
+      JSON.stringify([name, filters, asked]),
+      () => get(path, { ...filters, ...asked, pageSize }).then((list) => [list.total, keysOf(list[name])]),
+      (now) => {
+        const [total, keys] = partOf(plainly(name, filters, now), (asked.page - 1) * pageSize, pageSize);
+        return [Math.min(total, asked.countUpTo ?? total), keys];
+      },
     );
   }
 }
@@ -143,25 +151,36 @@ function somePeriod(name = "entries") {
   return pick([{ since }, { until }, { since, until }, { since, until }, { until: "2001-01-01T00:00:00.000Z" }]);
 }
 
-async function expectExactAnswers() {
-  await readRows();
-  const grantId = await one("SELECT grant_id FROM audit_entries WHERE developer_id = ? GROUP BY 1 ORDER BY -count(*)");
-  const agents = [account.agentIds[0], pick(account.agentIds)].map((agentId) => ({ agentId }));
-  const parties = [...agents, ...[PRINCIPALS[0], skewed(random, PRINCIPALS)].map((principalId) => ({ principalId }))];
-  const each = (name) => STATUSES[name].map((status) => ({ status }));
-  const actions = ACTIONS.map((action) => ({ action }));
-  const both = { ...agents[0], principalId: PRINCIPALS[0] };
+const each = (name) => STATUSES[name].map((status) => ({ status }));
 
-  for (const period of [{}, somePeriod(), somePeriod()]) {
+function someParties() {
+  const agents = [account.agentIds[0], pick(account.agentIds)].map((agentId) => ({ agentId }));
+  const principals = [PRINCIPALS[0], skewed(random, PRINCIPALS)].map((principalId) => ({ principalId }));
+  return { agents, parties: [...agents, ...principals], both: { ...agents[0], ...pick(principals) } };
+}
+
+async function expectExactGrants() {
+  await readRows();
+  const { parties, both } = someParties();
+  for (const period of [{}, somePeriod(), somePeriod("grants")]) {
     await expectSummary(period);
-    for (const filters of [{}, ...parties, both, { grantId }, ...actions, { ...pick(parties), ...pick(actions) }])
-      await expectPage("entries", { ...filters, ...period });
-    for (const filters of [...agents, ...each("entries"), { ...agents[0], status: "blocked" }])
-      await expectExport("entries", { ...filters, ...period });
     for (const filters of [{}, ...each("grants")]) await expectExport("grants", { ...filters, ...period });
   }
   for (const status of [{}, ...each("grants")])
     for (const filters of [{}, ...parties, both]) await expectPage("grants", { ...filters, ...status });
+}
+
+async function expectExactAnswers() {
+  await expectExactGrants();
+  const grantId = await one("SELECT grant_id FROM audit_entries WHERE developer_id = ? GROUP BY 1 ORDER BY -count(*)");
+  const { agents, parties, both } = someParties();
+  const actions = ACTIONS.map((action) => ({ action }));
+  for (const period of [{}, somePeriod(), somePeriod()]) {
+    for (const filters of [{}, ...parties, both, { grantId }, ...actions, { ...pick(parties), ...pick(actions) }])
+      await expectPage("entries", { ...filters, ...period });
+    for (const filters of [...agents, ...each("entries"), { ...agents[0], status: "blocked" }])
+      await expectExport("entries", { ...filters, ...period });
+  }
 }
 
 async function expectGrantsToHold() {
@@ -201,7 +220,17 @@ test("an earlier release's database gives exact answers at once, and when the sc
   await expectExactAnswers();
 });
 
-test("so does one that the earlier release goes on writing to", async () => {
+test("another account's agent has no grants or entries here", async () => {
+  const agentId = neighbour.agentIds[0];
+  const theirs = await apiClient(gate.authorityUrl, neighbour.key).get(`/v1/grants?agentId=${agentId}&page=1`);
+  expect(bodyOf(theirs, 200).total).toBeGreaterThan(200);
+  for (const more of [{}, { principalId: PRINCIPALS[0] }, ...each("grants")])
+    expect(await get("/v1/grants", { agentId, ...more, page: 1 })).toMatchObject({ total: 0, grants: [] });
+  for (const more of [{}, { status: "blocked" }, { status: "failure" }])
+    expect(await get("/v1/compliance/export/audit", { agentId, ...more })).toMatchObject({ total: 0, entries: [] });
+});
+
+test("answers stay exact while the earlier release goes on writing", async () => {
   await addOldWrites(1700);
   await expectExactAnswers();
   await Promise.all([catchUp(), gate.runSchedule(), gate.runSchedule()]);
@@ -221,9 +250,9 @@ test("tallies are made again once a release that keeps none has taken a census",
      SELECT ?1, max(seq), ?2, ${statuses.map(count)}, '' FROM audit_entries WHERE developer_id = ?1`,
     isoTime(Date.now() - 6000),
   );
-  await expectExactAnswers();
+  await expectExactGrants();
   await catchUp();
-  await expectExactAnswers();
+  await expectExactGrants();
 });
 
 test("after a restore, which leaves a gap in the chain, the counts are those of the restored rows", async () => {
@@ -273,10 +302,10 @@ test("a grant that commits after later ones were counted takes its place among t
   await catchUp();
   const { grantId } = await api.newGrant({ agentId: account.agentIds[0], principalId: PRINCIPALS[0] });
   expect(await one("SELECT count(DISTINCT facet) FROM tallies WHERE chain = ? AND low > ?", grantId)).toBe(3);
-  await expectExactAnswers();
+  await expectExactGrants();
   await addOldWrites(1200);
   await catchUp();
-  await expectExactAnswers();
+  await expectExactGrants();
   await restore();
 });
 
@@ -305,6 +334,9 @@ test("grants that expire while the account is idle are noticed by readers, and t
     active.length,
     lapsed.length,
   );
+  await expectGrantsToHold();
+  await gate.runSchedule();
+  await expect.poll(async () => (await census("at")) < ahead, PATIENTLY).toBe(true);
   await expectGrantsToHold();
   await restore();
 });
@@ -357,7 +389,7 @@ test("several branches give exact answers, though ids and times of issue are in 
   await column(
     `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 34000)
      INSERT INTO grants (id, account_id, agent_id, principal_id, scopes, sandbox, depth, root_id, handles, issued_at, expires_at)
-     SELECT printf('grnt_00%024d', i), ?1, iif(i % 9, ?2, ?3), 'user_0', '[]', 0, 0, '', '[]',
+     SELECT printf('grnt_00%024d', i), ?1, iif(i % 9, ?2, ?3), iif(i % 18, 'user_0', 'user_1'), '[]', 0, 0, '', '[]',
        strftime('%Y-%m-%dT%H:%M:%fZ', 1e9 + i + iif(i % 997, i % 7, -i / 2), 'unixepoch'), iif(i % 3, '2002', '2999') FROM n`,
     ...account.agentIds.slice(0, 2),
   );
@@ -368,33 +400,59 @@ test("several branches give exact answers, though ids and times of issue are in 
     "SELECT count(*) FROM tallies WHERE chain = ? AND level = 'branch' GROUP BY facet, value ORDER BY 1 DESC";
   expect((await column(branches)).slice(0, 3)).toEqual([3, 3, 3]);
 
+  // These commit late, and were issued before or after everything in the tallies that their ids fall in.
+  await addHistory(gate, account, random, { count: 60, from: Date.UTC(2010, 0), to: Date.UTC(2011, 0) });
+  await column(`UPDATE grants SET issued_at = iif(rowid % 2, '1999', '2998') || substr(issued_at, 5)
+    WHERE account_id = ? AND issued_at GLOB '2010*'`);
+  const [early, late] = [isoTime(Date.UTC(2000, 0)), isoTime(Date.UTC(2900, 0))];
+
+  const both = { agentId: account.agentIds[1], principalId: PRINCIPALS[0] };
   for (const count of [450, 1200]) {
     // Its revocations fall on grants of any age.
     await addOldWrites(count);
     if (count > 1000) await catchUp();
     await readRows();
     for (const status of [{}, ...STATUSES.grants.map((status) => ({ status }))]) {
-      for (const filters of [{}, { agentId: account.agentIds[0] }, { principalId: PRINCIPALS[0] }])
+      for (const filters of [{}, { agentId: account.agentIds[0] }, { principalId: PRINCIPALS[0] }, both])
         await expectPage("grants", { ...filters, ...status });
       await expectSummary(somePeriod("grants"));
       await expectExport("grants", { ...status, ...somePeriod("grants") });
     }
+    // No old grant was revoked when its leaf was made.
+    await expectExport("grants", { status: "revoked", until: isoTime(Date.UTC(2002, 0)) });
+    for (const period of [{ until: early }, { since: late }, { since: early, until: late }]) {
+      await expectSummary(period);
+      await expectExport("grants", period);
+    }
   }
 });
 
-test("an export of scattered grants, followed to its end, has each of them once", async () => {
-  const cases = [
-    { status: "revoked", limit: 300 },
-    { status: "expired", until: "2001-09-09T04:00:00.000Z", limit: 1300 },
-  ];
-  for (const { limit, ...filters } of cases) {
-    const exported = [];
-    for (let cursor; cursor !== null; ) {
-      const part = await get("/v1/compliance/export/grants", { ...filters, limit, ...(cursor && { cursor }) });
-      exported.push(...keysOf(part.grants));
-      ({ cursor } = part);
-    }
-    expect(exported.length).toBeGreaterThan(2 * limit);
-    expect(exported).toEqual(plainly("grants", filters, isoTime()));
-  }
+test.for([
+  ["/v1/compliance/export/grants", { status: "revoked" }, { limit: 150 }],
+  ["/v1/compliance/export/grants", { status: "expired", until: "2001-09-09T03:15:00.000Z" }, { limit: 1300 }],
+  ["/v1/compliance/evidence-pack", { since: "2001-09-09T03:00:00.000Z", until: "2001-09-09T04:15:00.000Z" }, {}],
+  ["/v1/grants", { status: "revoked", principalId: PRINCIPALS[0] }, { pageSize: 70 }],
+])("%s with %j, followed to its end, has each grant once", async ([path, filters, size]) => {
+  const parts = [await get(path, { ...filters, ...size })];
+  while (parts.at(-1).cursor) parts.push(await get(path, { ...filters, ...size, cursor: parts.at(-1).cursor }));
+  expect(parts.length).toBeGreaterThan(2);
+  expect(parts.flatMap(({ grants }) => keysOf(grants))).toEqual(plainly("grants", filters, isoTime()));
+});
+
+test("a great many expiries are read by no short list, and are counted in several batches", async () => {
+  const before = Date.parse(await one("SELECT at FROM censuses WHERE chain = ?"));
+  const [first, second] = [isoTime(before + 1), isoTime(before + 2)];
+  // Some 11,000, of which one in twenty goes a moment later.
+  const expire = "UPDATE grants SET expires_at = iif(rowid % 20, ?2, ?3) WHERE account_id = ?1 AND expires_at = '2999'";
+  await column(expire, first, second);
+  const short = () => get("/v1/grants", { principalId: "user_new", status: "expired", page: 2 });
+  expect(await rowsReadBy(gate, short)).toBeLessThan(1000);
+
+  await gate.runSql(`CREATE TABLE taken (chain, at);
+    CREATE TRIGGER noting AFTER INSERT ON censuses BEGIN INSERT INTO taken VALUES (new.chain, new.at); END`);
+  const taken = () => column("SELECT at FROM taken WHERE chain = ? ORDER BY rowid");
+  await gate.runSchedule();
+  await expect.poll(async () => (await taken()).at(-1) > second, PATIENTLY).toBe(true);
+  expect((await taken())[0]).toBe(first);
+  await expectGrantsToHold();
 });

@@ -7,10 +7,10 @@ import type { Env } from "../env.ts";
 import { logFault } from "../lib/faults.ts";
 import { countEntries, uncountedEntries } from "./entries/milestones.ts";
 import { lapsedBy, withCensus } from "./grants/census.ts";
-import { takeCensus, untalliedGrants } from "./grants/tallies.ts";
+import { censusTime, takeCensus, untalliedGrants } from "./grants/tallies.ts";
 import { STEP } from "./lists.ts";
 
-/** Of entries and of grants. D1 does nothing else meanwhile. */
+/** Of entries, of grants and of expiries. D1 does nothing else meanwhile. */
 const STEPS_AT_ONCE = 20;
 const MAX_WOKEN = 100;
 
@@ -29,12 +29,16 @@ function waiting(chain: string | SQL, most: number): Record<"entries" | "grants"
 export async function countSome(env: Env, chain: string): Promise<number | undefined> {
   const most = STEPS_AT_ONCE * STEP;
   const figures = waiting(chain, most);
-  const { entries, grants } = await databaseOf(env).get<{ entries: number; grants: number }>(
-    sql`SELECT ${figures.entries} AS entries, ${figures.grants} AS grants`,
+  const now = censusTime();
+  // If more have expired than a batch should take, the census stops short at one of them. The index has them in order.
+  const lastExpiry = sql`(${withCensus(chain, now)} SELECT expires_at FROM ${lapsedBy(now)} LIMIT 1 OFFSET ${most - 1})`;
+  const { entries, grants, stop } = await databaseOf(env).get<{ entries: number; grants: number; stop: string | null }>(
+    sql`SELECT ${figures.entries} AS entries, ${figures.grants} AS grants, ${lastExpiry} AS stop`,
   );
   const steps = Array<SQL[]>(Math.floor(entries / STEP)).fill(countEntries(chain));
-  await runBatch(env, [...steps.flat(), ...takeCensus(chain, Math.floor(grants / STEP))].map(statementOf));
-  return entries === most || grants === most ? undefined : entries % STEP;
+  const census = takeCensus(chain, Math.floor(grants / STEP), stop ?? now);
+  await runBatch(env, [...steps.flat(), ...census].map(statementOf));
+  return entries === most || grants === most || stop ? undefined : entries % STEP;
 }
 
 /** A ledger that is idle does not notice old rows, a restore, or grants that expire. */

@@ -8,7 +8,6 @@ import { changesTo, FIGURES, type Figure, renewCensus, withCensus } from "./cens
 
 /** A branch takes no more leaves once it has this many grants. */
 const BRANCH = 16_000;
-/** A census is dated a little back, so that it is in the past by every isolate's clock. */
 const CLOCK_SKEW_MS = 5000;
 
 type Level = "leaf" | "branch";
@@ -95,9 +94,13 @@ function endOfStep(chain: string): SQL {
   return sql`(SELECT id || '+' FROM ${untalliedGrants(chain)} LIMIT 1 OFFSET ${STEP - 1})`;
 }
 
+/** A census is dated a little back, so that it is in the past by every isolate's clock. */
+export function censusTime(): string {
+  return isoTime(Date.now() - CLOCK_SKEW_MS);
+}
+
 /** One batch. It takes a census, brings the tallies up to that, and extends them by some steps of `STEP` grants. */
-export function takeCensus(chain: string, steps = 0): SQL[] {
-  const now = isoTime(Date.now() - CLOCK_SKEW_MS);
+export function takeCensus(chain: string, steps = 0, now = censusTime()): SQL[] {
   const census = withCensus(chain, now);
   const facets = facetsOf(GRANTS);
   const step = [

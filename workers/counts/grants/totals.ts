@@ -41,13 +41,15 @@ function mayHold(level: string, selection: Selection): SQL {
 function withChanges(selection: Selection, figures: readonly Figure[]): SQL {
   const { list, now, also } = selection;
   const matter = and(
+    // Tested first and once, so that a list with no tallies does not read the account's changes.
+    sql`(SELECT low FROM tail) > ''`,
     sql`id < (SELECT low FROM tail)`,
     hasValueOf(list),
     lasts(selection, "issued_at", "issued_at"),
     also,
   );
   return sql`${withCensus(list.chain, now)}, tail AS MATERIALIZED (SELECT ${talliedUpTo(list)} AS low),
-    changes AS MATERIALIZED (SELECT * FROM (${changesTo(figures, now)}) AS grants WHERE ${matter})`;
+    changes AS (SELECT * FROM (${changesTo(figures, now)}) AS grants WHERE ${matter})`;
 }
 
 function isLeafOfBranch(list: List): SQL {
@@ -84,8 +86,9 @@ export function newestOf(selection: Selection, most: number, { lowest = "", high
     ORDER BY branch.low DESC, leaf.low DESC, id DESC LIMIT ${most}`;
   const untallied = sql`SELECT id FROM ${rowsOf(list)} AND id BETWEEN max((SELECT low FROM tail), ${lowest}) AND ${highest}
     AND ${isSelected(selection)} ORDER BY id DESC LIMIT ${most}`;
+  const gained = sql`SELECT id FROM changes WHERE ${sql.raw(status)} > 0 AND id BETWEEN ${lowest} AND ${highest}`;
   return sql`${withChanges(selection, [status])}
-    SELECT * FROM (${untallied}) UNION ALL SELECT id FROM changes UNION ALL SELECT * FROM (${tallied})`;
+    SELECT * FROM (${untallied}) UNION ALL SELECT * FROM (${tallied}) UNION ALL ${gained}`;
 }
 
 /** Selects `after` and `offset`, which lead to the same grant as `offset` does from the newest. It takes only a status. */
