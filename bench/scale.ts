@@ -16,7 +16,7 @@ async function measure(size: number, routes: number): Promise<Map<string, Cost>>
     const started = Date.now();
     const made = await countHistory(site, size);
     const seconds = Math.round((Date.now() - started) / 1000);
-    console.log(`Counting the history took ${seconds} s and made ${made} milestones and tallies.`);
+    console.log(`Counting the history took ${seconds} s and made ${made} milestones and subtotals.`);
     const rows = await measureRows(site);
     console.log("Heap in MB, after:", await measureHeap(site, inspectorPort));
     return rows;

@@ -59,14 +59,14 @@ export async function countHistory({ gatehouse, accountId, schedule }: Site, siz
   const db = await gatehouse.miniflare.getD1Database("DB");
   const entries = "SELECT max(place) FROM milestones WHERE chain = ?1 AND facet = 'entries' AND value = ''";
   const grants =
-    "SELECT sum(total) FROM tallies WHERE chain = ?1 AND facet = 'grants' AND value = '' AND level = 'branch'";
+    "SELECT sum(total) FROM subtotals WHERE chain = ?1 AND facet = 'grants' AND value = '' AND level = 'branch'";
   const counted = db.prepare(`SELECT min((${entries}), (${grants})) AS rows`).bind(accountId);
   const deadline = Date.now() + 60_000 + size;
   while ((await counted.first("rows")) !== size) {
     if (Date.now() > deadline) throw new Error("The history was not counted in time.");
     await sleep(250);
   }
-  return db.prepare("SELECT count(*) + (SELECT count(*) FROM tallies) AS made FROM milestones").first<number>("made");
+  return db.prepare("SELECT count(*) + (SELECT count(*) FROM subtotals) AS made FROM milestones").first<number>("made");
 }
 
 export async function startSite(size: number, routes: number, inspectorPort?: number): Promise<Site> {

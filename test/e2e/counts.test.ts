@@ -194,7 +194,7 @@ async function uncounted() {
   return one(`SELECT max(
     (SELECT count(*) FROM audit_entries WHERE developer_id = ?1
       AND seq > coalesce((SELECT max(key) FROM milestones WHERE chain = ?1 AND facet = 'entries'), 0)),
-    (SELECT count(*) FROM grants WHERE account_id = ?1 AND id > coalesce((SELECT tallied FROM censuses WHERE chain = ?1), '')))`);
+    (SELECT count(*) FROM grants WHERE account_id = ?1 AND id > coalesce((SELECT covered FROM censuses WHERE chain = ?1), '')))`);
 }
 
 async function catchUp() {
@@ -214,8 +214,9 @@ test("an earlier release's database gives exact answers at once, and when the sc
   expect(await one("SELECT count(*) FROM milestones WHERE chain = ?")).toBe(0);
   await catchUp();
   expect(await one("SELECT count(DISTINCT facet) FROM milestones WHERE chain = ?")).toBe(7);
-  expect(await one("SELECT count(DISTINCT facet) FROM tallies WHERE chain = ?")).toBe(3);
-  const written = "SELECT count(*) + (SELECT count(*) FROM tallies WHERE chain = ?1) FROM milestones WHERE chain = ?1";
+  expect(await one("SELECT count(DISTINCT facet) FROM subtotals WHERE chain = ?")).toBe(3);
+  const written =
+    "SELECT count(*) + (SELECT count(*) FROM subtotals WHERE chain = ?1) FROM milestones WHERE chain = ?1";
   expect(await one(written)).toBeLessThan(12_300 / 30);
   await expectExactAnswers();
 });
@@ -237,7 +238,7 @@ test("answers stay exact while the earlier release goes on writing", async () =>
   await expectExactAnswers();
 });
 
-test("tallies are made again once a release that keeps none has taken a census", async () => {
+test("subtotals are made again once a release that keeps none has taken a census", async () => {
   await addOldWrites(300);
   const count = (where) => `(SELECT count(*) FROM grants WHERE account_id = ?1 AND ${where})`;
   const statuses = [
@@ -301,7 +302,7 @@ test("a grant that commits after later ones were counted takes its place among t
   await addHistory(gate, account, random, { count: 2500, from: Date.now() + DAY, to: Date.now() + 2 * DAY });
   await catchUp();
   const { grantId } = await api.newGrant({ agentId: account.agentIds[0], principalId: PRINCIPALS[0] });
-  expect(await one("SELECT count(DISTINCT facet) FROM tallies WHERE chain = ? AND low > ?", grantId)).toBe(3);
+  expect(await one("SELECT count(DISTINCT facet) FROM subtotals WHERE chain = ? AND low > ?", grantId)).toBe(3);
   await expectExactGrants();
   await addOldWrites(1200);
   await catchUp();
@@ -397,10 +398,10 @@ test("several branches give exact answers, though ids and times of issue are in 
   await column("DELETE FROM censuses WHERE chain = ?");
   await catchUp();
   const branches =
-    "SELECT count(*) FROM tallies WHERE chain = ? AND level = 'branch' GROUP BY facet, value ORDER BY 1 DESC";
+    "SELECT count(*) FROM subtotals WHERE chain = ? AND level = 'branch' GROUP BY facet, value ORDER BY 1 DESC";
   expect((await column(branches)).slice(0, 3)).toEqual([3, 3, 3]);
 
-  // These commit late, and were issued before or after everything in the tallies that their ids fall in.
+  // These commit late, and were issued before or after everything in the subtotals that their ids fall in.
   await addHistory(gate, account, random, { count: 60, from: Date.UTC(2010, 0), to: Date.UTC(2011, 0) });
   await column(`UPDATE grants SET issued_at = iif(rowid % 2, '1999', '2998') || substr(issued_at, 5)
     WHERE account_id = ? AND issued_at GLOB '2010*'`);

@@ -6,7 +6,7 @@ import { type Plan, planSegment, SEGMENT_ENTRIES } from "../../shared/audit/rete
 import { ChainVerifier, type Position } from "../../shared/audit/verify.ts";
 import { sha256Hex } from "../../shared/hash.ts";
 import { dropMilestones } from "../counts/entries/milestones.ts";
-import { takeCensus } from "../counts/grants/tallies.ts";
+import { takeCensus } from "../counts/grants/subtotals.ts";
 import { databaseOf, runBatch, statementOf } from "../db/database.ts";
 import { auditEntries, auditSegments } from "../db/schema/ledger.ts";
 import type { Env } from "../env.ts";

@@ -93,7 +93,7 @@ export function rowsOf(list: List): SQL {
   return sql`${table} WHERE ${and(sql`${sql.raw(source.chain)} = ${chain}`, hasValueOf(list))}`;
 }
 
-/** Whether a row of `milestones` or `tallies` is this list's. */
+/** Whether a row of `milestones` or `subtotals` is this list's. */
 export function isOf(alias: string, { facet, chain, value }: List): SQL {
   const row = sql.raw(alias);
   return sql`${row}.chain = ${chain} AND ${row}.facet = ${sql.raw(`'${facet.name}'`)} AND ${row}.value = ${value}`;

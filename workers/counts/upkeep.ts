@@ -7,7 +7,7 @@ import type { Env } from "../env.ts";
 import { logFault } from "../lib/faults.ts";
 import { countEntries, uncountedEntries } from "./entries/milestones.ts";
 import { lapsedBy, withCensus } from "./grants/census.ts";
-import { censusTime, takeCensus, untalliedGrants } from "./grants/tallies.ts";
+import { censusTime, takeCensus, uncoveredGrants } from "./grants/subtotals.ts";
 import { STEP } from "./lists.ts";
 
 /** Of entries, of grants and of expiries. D1 does nothing else meanwhile. */
@@ -20,7 +20,7 @@ function waiting(chain: string | SQL, most: number): Record<"entries" | "grants"
   const sizeOf = (rows: SQL): SQL => sql`SELECT count(*) FROM (SELECT 1 FROM ${rows} LIMIT ${most})`;
   return {
     entries: sql`(${sizeOf(uncountedEntries(chain))})`,
-    grants: sql`(${withCensus(chain, now)} ${sizeOf(untalliedGrants(chain))})`,
+    grants: sql`(${withCensus(chain, now)} ${sizeOf(uncoveredGrants(chain))})`,
     lapsed: sql`(${withCensus(chain, now)} ${sizeOf(lapsedBy(now))})`,
   };
 }

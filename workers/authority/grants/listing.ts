@@ -1,6 +1,6 @@
 import { and, eq, inArray, sql } from "drizzle-orm";
 import { isoTime } from "../../../shared/time.ts";
-import { grantsToRead } from "../../counts/grants/tallies.ts";
+import { grantsToRead } from "../../counts/grants/subtotals.ts";
 import { figuresOf, isSelected, newestOf, type Selection, seekFromNewest } from "../../counts/grants/totals.ts";
 import { GRANTS, hasValueOf, type List, wholeList } from "../../counts/lists.ts";
 import { cheapestFirst, rowByRow } from "../../db/planner.ts";
@@ -10,7 +10,7 @@ import type { Listing } from "../api/lists.ts";
 
 type Filters = Pick<Selection, "status" | "since" | "until">;
 
-/** The whole list's tallies, with the one index that has the grants of a status in order. */
+/** The whole list's subtotals, with the one index that has the grants of a status in order. */
 const REVOKED = { ...GRANTS.all, index: "revoked_grants_by_account", only: "revoked_at IS NOT NULL" };
 
 /** Newest first. The first of `lists` leads, and the other is tested on its grants. */

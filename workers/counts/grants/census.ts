@@ -55,10 +55,10 @@ export function grantsThatAre(status: GrantStatus, chain: string, now: string, m
 /** Stores what a reader would work out at `now`, unless the account has too few grants to need it. */
 export function renewCensus(chain: string, now: string): SQL {
   const figures = GRANT_STATUSES.map((status) => grantsThatAre(status, chain, now));
-  const tallied = sql`(${withCensus(chain, now)} SELECT tallied FROM census)`;
-  return sql`INSERT OR REPLACE INTO censuses (chain, seq, at, ${sql.raw(GRANT_STATUSES.join())}, oldest, tallied)
+  const covered = sql`(${withCensus(chain, now)} SELECT covered FROM census)`;
+  return sql`INSERT OR REPLACE INTO censuses (chain, seq, at, ${sql.raw(GRANT_STATUSES.join())}, oldest, covered)
     SELECT ${chain}, (SELECT coalesce(max(seq), 0) FROM audit_entries WHERE developer_id = ${chain}), ${now},
-      ${sql.join(figures, sql`, `)}, '', coalesce(${tallied}, '')
+      ${sql.join(figures, sql`, `)}, '', coalesce(${covered}, '')
     WHERE EXISTS (SELECT 1 FROM censuses WHERE chain = ${chain})
       OR EXISTS (SELECT 1 FROM ${rowsOf(wholeList(GRANTS, chain))} LIMIT 1 OFFSET ${STEP - 1})`;
 }

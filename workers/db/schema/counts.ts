@@ -1,7 +1,7 @@
 // These tables only repeat what the rows say. Emptied, they are filled again, and until then the rows are counted.
 import { customType, index, integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
 
-/** An entry's `seq`, or in earlier releases a grant's id. SQLite converts nothing that goes into a column of this type. */
+/** An entry's `seq`. Earlier releases also keep grants' ids here, and only they read those. SQLite converts nothing that goes into a column of this type. */
 const key = customType<{ data: number | string }>({ dataType: () => "blob" });
 
 /** Running counts along a list, such as one agent's entries. The migration makes it WITHOUT ROWID, to spare a write. */
@@ -34,13 +34,13 @@ export const censuses = sqliteTable("censuses", {
   revoked: integer("revoked").notNull(),
   /** Only earlier releases read it: no active grant had a lower id. */
   oldest: text("oldest").notNull(),
-  /** The grants below this id have been looked at for tallies. Null: an earlier release took it, and kept none. */
-  tallied: text("tallied"),
+  /** The grants below this id have been looked at for subtotals. Null: an earlier release took it, and kept none. */
+  covered: text("covered"),
 });
 
 /** A census's figures for those grants of a list whose ids are from `low` up to `high`. Also WITHOUT ROWID. */
-export const tallies = sqliteTable(
-  "tallies",
+export const subtotals = sqliteTable(
+  "subtotals",
   {
     chain: text("chain").notNull(),
     facet: text("facet").notNull(),

@@ -1,4 +1,4 @@
-// Keeps the tallies, which are a census's figures for each range of ids in a list. A leaf has a few hundred grants,
+// Keeps the subtotals, which are a census's figures for each range of ids in a list. A leaf has a few hundred grants,
 // and a branch adds up dozens of leaves. Each statement works from what D1 holds as it runs.
 import { type SQL, sql } from "drizzle-orm";
 import { isoTime } from "../../../shared/time.ts";
@@ -12,32 +12,32 @@ const CLOCK_SKEW_MS = 5000;
 
 type Level = "leaf" | "branch";
 
-/** A release that keeps no tallies leaves `tallied` null, and whatever tallies there are no longer count. */
-const TALLIED_CHAIN = sql`(SELECT chain FROM census WHERE tallied IS NOT NULL)`;
+/** A release that keeps no subtotals leaves `covered` null, and whatever subtotals there are no longer count. */
+const COVERED_CHAIN = sql`(SELECT chain FROM census WHERE covered IS NOT NULL)`;
 
-/** Whether a row of `tallies`, called by its level's name, is this list's. Needs `withCensus`, as those below do. */
-export function isTallyOf(level: Level, list: List): SQL {
-  return sql`${isOf(level, { ...list, chain: TALLIED_CHAIN })} AND ${sql.raw(`${level}.level = '${level}'`)}`;
+/** Whether a row of `subtotals`, called by its level's name, is this list's. Needs `withCensus`, as those below do. */
+export function isSubtotalOf(level: Level, list: List): SQL {
+  return sql`${isOf(level, { ...list, chain: COVERED_CHAIN })} AND ${sql.raw(`${level}.level = '${level}'`)}`;
 }
 
-function lastTally(level: Level, list: List, columns: SQL, where = sql`1`): SQL {
-  return sql`(SELECT ${columns} FROM tallies AS ${sql.raw(level)} WHERE ${isTallyOf(level, list)} AND ${where}
+function lastSubtotal(level: Level, list: List, columns: SQL, where = sql`1`): SQL {
+  return sql`(SELECT ${columns} FROM subtotals AS ${sql.raw(level)} WHERE ${isSubtotalOf(level, list)} AND ${where}
     ORDER BY low DESC LIMIT 1)`;
 }
 
-/** The list's grants from this id on are in no tally. */
-export function talliedUpTo(list: List): SQL {
-  return sql`coalesce(${lastTally("leaf", list, sql`high`)}, '')`;
+/** The list's grants from this id on are in no subtotal. */
+export function coveredUpTo(list: List): SQL {
+  return sql`coalesce(${lastSubtotal("leaf", list, sql`high`)}, '')`;
 }
 
 /** About how many rows a walk of the list reads. It is 0 for a short one. */
 export function grantsToRead(list: List): SQL {
-  return sql`(${withCensus(list.chain, isoTime())} SELECT total(total) FROM tallies AS branch WHERE ${isTallyOf("branch", list)})`;
+  return sql`(${withCensus(list.chain, isoTime())} SELECT total(total) FROM subtotals AS branch WHERE ${isSubtotalOf("branch", list)})`;
 }
 
 /** Follows FROM: the grants after the last step, in order. */
-export function untalliedGrants(chain: string | SQL): SQL {
-  return sql`${rowsOf(wholeList(GRANTS, chain))} AND id >= coalesce((SELECT tallied FROM census), '') ORDER BY id`;
+export function uncoveredGrants(chain: string | SQL): SQL {
+  return sql`${rowsOf(wholeList(GRANTS, chain))} AND id >= coalesce((SELECT covered FROM census), '') ORDER BY id`;
 }
 
 export function eachFigure(figures: readonly Figure[], column: (figure: Figure, name: SQL) => SQL): SQL {
@@ -52,9 +52,9 @@ export function counted(figures: readonly Figure[], now: string): SQL {
   );
 }
 
-/** Adds what `rows` selects to the tallies that begin at its `leaf` and `branch`, or makes them. */
+/** Adds what `rows` selects to the subtotals that begin at its `leaf` and `branch`, or makes them. */
 function addUp(chain: string, { name }: Facet, rows: SQL): SQL {
-  return sql`INSERT INTO tallies (chain, facet, value, level, low, high, earliest, latest, ${sql.raw(FIGURES.join())})
+  return sql`INSERT INTO subtotals (chain, facet, value, level, low, high, earliest, latest, ${sql.raw(FIGURES.join())})
     SELECT ${chain}, ${name}, value, level, iif(level = 'leaf', leaf, branch) AS low, max(high), min(earliest), max(latest),
       ${eachFigure(FIGURES, (_, figure) => sql`sum(${figure})`)}
     FROM (${rows}) CROSS JOIN (SELECT 'leaf' AS level UNION ALL SELECT 'branch') WHERE leaf IS NOT NULL GROUP BY value, level, low
@@ -65,21 +65,21 @@ function addUp(chain: string, { name }: Facet, rows: SQL): SQL {
 function addChanges(chain: string, facet: Facet, now: string): SQL {
   const list = { source: GRANTS, facet, chain, value: sql.raw(facet.column ? `change.${facet.column}` : "''") };
   const holding = (level: Level): SQL =>
-    lastTally(level, list, sql`iif(high > change.id, low, NULL)`, sql`low <= change.id`);
+    lastSubtotal(level, list, sql`iif(high > change.id, low, NULL)`, sql`low <= change.id`);
   const placed = sql`SELECT ${list.value} AS value, ${holding("leaf")} AS leaf, ${holding("branch")} AS branch,
       '' AS high, issued_at AS earliest, issued_at AS latest, ${sql.raw(FIGURES.join())}
-    FROM (${changesTo(FIGURES, now)}) AS change WHERE change.id < (SELECT tallied FROM census)`;
+    FROM (${changesTo(FIGURES, now)}) AS change WHERE change.id < (SELECT covered FROM census)`;
   return sql`${withCensus(chain, now)}, placed AS MATERIALIZED (${placed}) ${addUp(chain, facet, sql`SELECT * FROM placed`)}`;
 }
 
 function addLeaves(chain: string, facet: Facet, now: string): SQL {
   const list = { source: GRANTS, facet, chain, value: sql`met.value` };
   const { isLookedAt, spacing } = paceOf(facet, sql`count(*)`);
-  const step = sql`SELECT ${sql.raw(facet.column ?? "''")} AS value FROM ${untalliedGrants(chain)} LIMIT ${STEP}`;
-  const openBranch = lastTally("branch", list, sql`iif(total < ${BRANCH}, low, NULL)`);
+  const step = sql`SELECT ${sql.raw(facet.column ?? "''")} AS value FROM ${uncoveredGrants(chain)} LIMIT ${STEP}`;
+  const openBranch = lastSubtotal("branch", list, sql`iif(total < ${BRANCH}, low, NULL)`);
   return sql`${withCensus(chain, now)},
     met AS MATERIALIZED (SELECT value, ${endOfStep(chain)} AS high FROM (${step}) GROUP BY value HAVING ${isLookedAt}),
-    due AS MATERIALIZED (SELECT *, ${talliedUpTo(list)} AS leaf, ${openBranch} AS branch FROM met)
+    due AS MATERIALIZED (SELECT *, ${coveredUpTo(list)} AS leaf, ${openBranch} AS branch FROM met)
     ${addUp(
       chain,
       facet,
@@ -91,7 +91,7 @@ function addLeaves(chain: string, facet: Facet, now: string): SQL {
 
 /** Just past the last id of the next step, and itself no id. Null if there is not a whole step. */
 function endOfStep(chain: string): SQL {
-  return sql`(SELECT id || '+' FROM ${untalliedGrants(chain)} LIMIT 1 OFFSET ${STEP - 1})`;
+  return sql`(SELECT id || '+' FROM ${uncoveredGrants(chain)} LIMIT 1 OFFSET ${STEP - 1})`;
 }
 
 /** A census is dated a little back, so that it is in the past by every isolate's clock. */
@@ -99,16 +99,16 @@ export function censusTime(): string {
   return isoTime(Date.now() - CLOCK_SKEW_MS);
 }
 
-/** One batch. It takes a census, brings the tallies up to that, and extends them by some steps of `STEP` grants. */
+/** One batch. It takes a census, brings the subtotals up to that, and extends them by some steps of `STEP` grants. */
 export function takeCensus(chain: string, steps = 0, now = censusTime()): SQL[] {
   const census = withCensus(chain, now);
   const facets = facetsOf(GRANTS);
   const step = [
     ...facets.map((facet) => addLeaves(chain, facet, now)),
-    sql`${census} UPDATE censuses SET tallied = coalesce(${endOfStep(chain)}, tallied) WHERE chain = ${chain}`,
+    sql`${census} UPDATE censuses SET covered = coalesce(${endOfStep(chain)}, covered) WHERE chain = ${chain}`,
   ];
   return [
-    sql`${census} DELETE FROM tallies WHERE chain = iif(${TALLIED_CHAIN} IS NULL, ${chain}, NULL)`,
+    sql`${census} DELETE FROM subtotals WHERE chain = iif(${COVERED_CHAIN} IS NULL, ${chain}, NULL)`,
     ...facets.map((facet) => addChanges(chain, facet, now)),
     renewCensus(chain, now),
     ...Array<SQL[]>(steps).fill(step).flat(),

@@ -1,4 +1,4 @@
-CREATE TABLE `tallies` (
+CREATE TABLE `subtotals` (
 	`chain` text NOT NULL,
 	`facet` text NOT NULL,
 	`value` text NOT NULL,
@@ -14,4 +14,4 @@ CREATE TABLE `tallies` (
 	PRIMARY KEY(`chain`, `facet`, `value`, `level`, `low`)
 ) WITHOUT ROWID;
 --> statement-breakpoint
-ALTER TABLE `censuses` ADD `tallied` text;
+ALTER TABLE `censuses` ADD `covered` text;
