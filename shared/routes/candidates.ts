@@ -13,6 +13,9 @@ interface Branch {
   next: Map<string, Branch>;
 }
 
+/** How many candidates the first merge yields, and how many times more each later one does. */
+const MERGE_STEP = 16;
+
 const indexes = new WeakMap<object, Branch>();
 
 const newBranch = (): Branch => ({ places: [], patterns: [], next: new Map() });
@@ -56,11 +59,9 @@ function follow(branch: Branch, reading: string, at: number, found: Set<readonly
   if (any && any !== named) follow(any, reading, end, found);
 }
 
-const headOf = ({ places, at }: { places: readonly number[]; at: number }): number => places[at] ?? 0;
-
 /**
  * Those that could fit any reading of the path, in the table's order. The path as sent is among its readings.
- * They are merged as they are asked for, since a search seldom goes past the first.
+ * They are merged a few at first and then ever more, since a search seldom goes past the first.
  */
 export function* candidatesFor<Route extends { pattern: Pattern }>(
   table: readonly Route[],
@@ -68,15 +69,16 @@ export function* candidatesFor<Route extends { pattern: Pattern }>(
 ): Iterable<Route> {
   const found = new Set<readonly number[]>();
   for (const reading of readings) follow(indexOf(table), reading, 0, found);
-  // The list with the earliest route is kept last.
-  const lists = [...found].map((places) => ({ places, at: 0 })).sort((a, b) => headOf(b) - headOf(a));
-  let previous: Route | undefined;
-  for (let list = lists.pop(); list; list = lists.pop()) {
-    const route = table[headOf(list)];
-    if (route && route !== previous) yield route;
-    previous = route;
-    if (++list.at === list.places.length) continue;
-    const head = headOf(list);
-    lists.splice(lists.findLastIndex((other) => headOf(other) >= head) + 1, 0, list);
+  for (let most = MERGE_STEP, previous = -1; ; most *= MERGE_STEP) {
+    // The earliest of all are among the earliest of each list.
+    const earliest: number[] = [];
+    for (const places of found) for (const place of places.slice(0, most)) earliest.push(place);
+    for (const place of earliest.sort((a, b) => a - b).slice(0, most)) {
+      const route = table[place];
+      if (!route || place <= previous) continue;
+      previous = place;
+      yield route;
+    }
+    if (earliest.length < most) return;
   }
 }

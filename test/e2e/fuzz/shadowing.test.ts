@@ -5,6 +5,7 @@ import { parseConfig } from "../../../shared/config/parse.ts";
 import { configSchema } from "../../../shared/config/schema.ts";
 import { findShadowed } from "../../../shared/config/shadowed.ts";
 import { callersOf, shadowedRules } from "../../../shared/crawlers/reach.ts";
+import { candidatesFor } from "../../../shared/routes/candidates.ts";
 import { readPath } from "../../../shared/routes/spellings.ts";
 import { compileRoutes, matchAmong } from "../../../shared/routes/table.ts";
 import { isSuperlinear, SEED } from "../../support/fuzz.ts";
@@ -95,6 +96,17 @@ describe("routes", () => {
     const tableOf = (count) => routesOf(each(count, (at) => ({ path: pathAt(at), requiredScopes: "s" })));
     const search = (routes) => expect(findShadowed(routes).gaveUpAt).toBeUndefined();
     expect(await isSuperlinear(search, tableOf, 10_000)).toBe(false);
+  });
+
+  test("a path that holds the mark of each of 10,000 routes gets them all, in order and in linear time", async () => {
+    const inputOf = (count) => {
+      const words = each(count / 5, (at) => `/${at.toString(36).padStart(3, "0")}`);
+      const routes = each(count, (at) => ({ path: `/**${words[at % words.length]}`, requiredScopes: "s" }));
+      return { table: compileRoutes(routesOf(routes)), path: readPath(words.join("")) };
+    };
+    const merge = ({ table, path }) =>
+      expect([...candidatesFor(table, path)].map(({ rule }) => rule).join()).toBe(table.map(({ rule }) => rule).join());
+    expect(await isSuperlinear(merge, inputOf, 10_000)).toBe(false);
   });
 
   test("a search that runs out of time says so once, ahead of what it found", ({ onTestFinished }) => {
