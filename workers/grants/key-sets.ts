@@ -1,9 +1,8 @@
 import { createLocalJWKSet, type JWTVerifyGetKey } from "jose";
 import { type TokenCheck, verifyGrantToken } from "../../shared/grants/verify.ts";
-import type { Env, Io } from "../env.ts";
+import type { Io } from "../env.ts";
 import { readText } from "../lib/bodies.ts";
-import { Copy, SOURCE_TIMEOUT_MS } from "../lib/copy.ts";
-import { withTimeLimit } from "../lib/deadline.ts";
+import { Copy, type Source } from "../lib/copy.ts";
 import { perIsolate } from "../site.ts";
 
 const KEY_SET_TTL_MS = 60_000;
@@ -31,7 +30,7 @@ function keySet(
   name: string,
   id: string,
   cooldownMs: number,
-  load: (env: Env) => Promise<string>,
+  load: Source<JWTVerifyGetKey>["load"],
   needs: Needs = "RSA",
 ): KeySet {
   const parse = (text: string): JWTVerifyGetKey => parseKeySet(text, needs);
@@ -46,12 +45,12 @@ export const ownKeysOf = perIsolate(() =>
 );
 
 export function outsideKeys(jwksUri: string, needs?: Needs): KeySet {
-  const download = async (signal: AbortSignal): Promise<string> => {
+  const load = async (_env: unknown, signal: AbortSignal): Promise<string> => {
     const response = await fetch(jwksUri, { cache: "no-store", signal });
     if (!response.ok) throw new Error(`it answered ${response.status}`);
     return readText(response, MAX_KEY_SET_BYTES);
   };
-  return keySet("jwksUri", jwksUri, 5000, () => withTimeLimit(SOURCE_TIMEOUT_MS, download), needs);
+  return keySet("jwksUri", jwksUri, 5000, load, needs);
 }
 
 /** Verifies against a key set, following a rotation. `keys` is the version of the set that gave the answer. */

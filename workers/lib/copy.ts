@@ -1,6 +1,6 @@
 import { sha256Hex } from "../../shared/hash.ts";
 import type { Env, Io } from "../env.ts";
-import { withDeadline } from "./deadline.ts";
+import { withDeadline, withTimeLimit } from "./deadline.ts";
 import { logFault } from "./faults.ts";
 
 /** How long a source may take. */
@@ -17,7 +17,7 @@ export interface Source<T, Bindings = Env> {
   /** Tells this source from others of its name in KV. Hashed, so it may be a URL with a credential. Absent for a source that is KV itself. */
   id?: string;
   ttlMs: number;
-  load(env: Bindings): Promise<string>;
+  load(env: Bindings, signal: AbortSignal): Promise<string>;
   /** Throws if the text is no good, which leaves the last good copy in place. */
   parse(text: string): T;
 }
@@ -101,7 +101,9 @@ export class Copy<T, Bindings extends Partial<Env> = Env> {
         .catch(logKvFault);
     }
     try {
-      const text = await withDeadline(this.#source.load(env), SOURCE_TIMEOUT_MS);
+      // D1 and KV take no signal, so the wait is limited as well.
+      const loading = withTimeLimit(SOURCE_TIMEOUT_MS, (signal) => this.#source.load(env, signal));
+      const text = await withDeadline(loading, SOURCE_TIMEOUT_MS);
       // Only changes are written: KV takes one write a second per key, and 1,000 a day on the Free plan.
       if (this.#hold(text) && key && env.COPIES) waitUntil(env.COPIES.put(key, text).catch(logKvFault));
       this.#loadedAt = Date.now();

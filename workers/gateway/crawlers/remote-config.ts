@@ -3,8 +3,7 @@ import type { RemoteConfig } from "../../../shared/crawlers/policy.ts";
 import { parseRemoteConfig } from "../../../shared/crawlers/remote-config.ts";
 import type { Env, Io } from "../../env.ts";
 import { readText } from "../../lib/bodies.ts";
-import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
-import { withTimeLimit } from "../../lib/deadline.ts";
+import { Copy } from "../../lib/copy.ts";
 import type { Site } from "../../site.ts";
 
 const MAX_BYTES = 8 * 1024 * 1024;
@@ -17,18 +16,17 @@ function newCopy(url: string, options: CrawlerOptions): Copy<RemoteConfig, Parti
     id: url,
     ttlMs: options.remoteConfigTtlMs,
     parse: parseRemoteConfig,
-    load: () =>
-      withTimeLimit(SOURCE_TIMEOUT_MS, async (signal) => {
-        // A redirect would carry the headers, which may be secret, to another host.
-        const response = await fetch(url, {
-          headers: options.remoteConfigHeaders,
-          redirect: "manual",
-          cache: "no-store",
-          signal,
-        });
-        if (!response.ok) throw new Error(`it answered ${response.status}`);
-        return readText(response, MAX_BYTES);
-      }),
+    async load(_env, signal) {
+      // A redirect would carry the headers, which may be secret, to another host.
+      const response = await fetch(url, {
+        headers: options.remoteConfigHeaders,
+        redirect: "manual",
+        cache: "no-store",
+        signal,
+      });
+      if (!response.ok) throw new Error(`it answered ${response.status}`);
+      return readText(response, MAX_BYTES);
+    },
   });
 }
 

@@ -6,8 +6,8 @@ import { isSitemap } from "../../../shared/crawlers/sitemap.ts";
 import { readPath } from "../../../shared/routes/spellings.ts";
 import { matchRoute } from "../../../shared/routes/table.ts";
 import { readText } from "../../lib/bodies.ts";
-import { Copy, SOURCE_TIMEOUT_MS } from "../../lib/copy.ts";
-import { withDeadline, withTimeLimit } from "../../lib/deadline.ts";
+import { Copy } from "../../lib/copy.ts";
+import { withDeadline } from "../../lib/deadline.ts";
 import { type BareExchange, OWN_FETCH, publicOrigin } from "../exchange.ts";
 import { originUrl, setUpstreamHeaders } from "../proxy/origin.ts";
 
@@ -38,7 +38,7 @@ function latestGood(
     return text;
   };
   const source: Source = sources.get(id) ?? {
-    copy: new Copy({ name, id, ttlMs: 0, load: () => withTimeLimit(SOURCE_TIMEOUT_MS, source.load), parse }),
+    copy: new Copy({ name, id, ttlMs: 0, load: (_env, signal) => source.load(signal), parse }),
     load,
   };
   source.load = load;
