@@ -83,9 +83,13 @@ async function runOf({ db }: Pick<Context, "db">, run?: SQL): Promise<(Extent & 
 /** A condition that holds for a listing's first `most` rows, and for no row outside it. */
 export function firstRowsOf<Table extends SQLiteTable>(listing: Listing<Table>, most?: number): SQL {
   const { where, floor, ceiling, leadTo, range = {} } = listing;
+  const key = listing.table[listing.key] as SQLiteColumn;
+  const from = ifGiven(range.lowest, (end) => gte(key, end));
+  const to = ifGiven(range.highest, (end) => lte(key, end));
+  // The index follows the range. The bounds that it replaces still hold.
+  const within = and(where, rowByRow(and(from && floor, to && ceiling)), from ?? floor, to ?? ceiling);
   // One more, since the row at which the range begins may be outside.
   const lead = leadTo?.(most === undefined ? -1 : most + 1, range);
-  const within = and(where, floor, ceiling);
   return (lead ? and(lead, rowByRow(within)) : within) ?? sql`1`;
 }
 
@@ -102,21 +106,9 @@ export async function extentOf<Table extends SQLiteTable>(
   return (await runOf(context, run)) ?? context.db.get(query);
 }
 
-/** The rows from one key to another. The index follows the new bounds, and those that they replace still hold. */
+/** The rows from one key to another, which lie within any range that the listing has. */
 export function narrowed<Table extends SQLiteTable>(listing: Listing<Table>, range: Range): Listing<Table> {
-  const key = listing.table[listing.key] as SQLiteColumn;
-  const [floor, ceiling] = [
-    ifGiven(range.lowest, (end) => gte(key, end)),
-    ifGiven(range.highest, (end) => lte(key, end)),
-  ];
-  const { lowest = listing.range?.lowest, highest = listing.range?.highest } = range;
-  return {
-    ...listing,
-    where: and(listing.where, rowByRow(and(floor && listing.floor, ceiling && listing.ceiling))),
-    floor: floor ?? listing.floor,
-    ceiling: ceiling ?? listing.ceiling,
-    range: { lowest, highest },
-  };
+  return { ...listing, range: { ...listing.range, ...range } };
 }
 
 /** The rows on one side of a key. */

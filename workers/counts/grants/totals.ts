@@ -22,8 +22,8 @@ const END = "~";
 
 /** Whether the period begins by the time `before`, and lasts until the time `after`. */
 function lasts({ since, until }: Selection, before: string, after: string): SQL {
-  const conditions = [since && sql`${sql.raw(before)} >= ${since}`, until && sql`${sql.raw(after)} <= ${until}`];
-  return and(...conditions.filter((condition) => typeof condition === "object")) ?? sql`1`;
+  const hasBegun = since ? sql`${sql.raw(before)} >= ${since}` : undefined;
+  return and(hasBegun, until ? sql`${sql.raw(after)} <= ${until}` : undefined) ?? sql`1`;
 }
 
 /** What a grant of the list must meet besides. */
