@@ -303,7 +303,7 @@ test("a grant that commits after later ones were counted takes its place among t
   await catchUp();
   const { grantId } = await api.newGrant({ agentId: account.agentIds[0], principalId: PRINCIPALS[0] });
   expect(await one("SELECT count(DISTINCT facet) FROM subtotals WHERE chain = ? AND low > ?", grantId)).toBe(3);
-  await expectExactGrants();
+  await expectExactAnswers();
   await addOldWrites(1200);
   await catchUp();
   await expectExactGrants();
