@@ -9,7 +9,7 @@ import { understood } from "./command.ts";
 import { CommandError, EXIT } from "./errors.ts";
 import { typedPath } from "./paths.ts";
 import { loadKeys } from "./runtime/data-dir.ts";
-import { fetchFromHolder, findHolder, type Holder } from "./runtime/holder.ts";
+import { fetchFromServer, findServer, type RunningServer } from "./runtime/holder.ts";
 import { plain } from "./terminal.ts";
 
 export interface AuthorityFlags {
@@ -68,18 +68,18 @@ export function namedAuthority({ authority, data }: AuthorityFlags): string | un
 /** The authority of the `serve` that holds the data folder, at the address where that listens. */
 async function localAuthority(flags: AuthorityFlags): Promise<{ url: string; fetch: typeof fetch }> {
   const dir = dataDirOf(flags);
-  const holder = await findHolder(dir);
-  if (!holder)
+  const server = await findServer(dir);
+  if (!server)
     throw new CommandError(`No authority is named, and \`gatehouse serve\` is not running on ${dir}.\n${NAME_IT}`, {
       code: "USAGE",
     });
-  const { host, pathname } = new URL(holder.authorityUrl);
-  return { url: holder.url + withoutTrailingSlashes(pathname), fetch: fetchFromHolder(holder, host) };
+  const { host, pathname } = new URL(server.authorityUrl);
+  return { url: server.url + withoutTrailingSlashes(pathname), fetch: fetchFromServer(server, host) };
 }
 
 /** A public name does not count: the same file may also be deployed, and the name lead there. */
-function listensAt(holder: Holder, url: URL): boolean {
-  const own = new URL(holder.url);
+function listensAt(server: RunningServer, url: URL): boolean {
+  const own = new URL(server.url);
   const isSameHost = url.hostname === own.hostname || /(?:^|\.)localhost$/.test(url.hostname);
   return isSameHost && url.protocol === own.protocol && url.port === own.port;
 }
@@ -105,10 +105,10 @@ export async function findKey(name: KeyName, url: string, flags: AuthorityFlags)
       });
     return { ...exported, fetch };
   }
-  const holder = isLoopback(url) ? await findHolder(dataDirOf(flags)) : undefined;
-  if (!holder || !listensAt(holder, new URL(url))) return undefined;
+  const server = isLoopback(url) ? await findServer(dataDirOf(flags)) : undefined;
+  if (!server || !listensAt(server, new URL(url))) return undefined;
   const key = folderKey(name, flags);
-  return key && { ...key, fetch: fetchFromHolder(holder, new URL(url).host) };
+  return key && { ...key, fetch: fetchFromServer(server, new URL(url).host) };
 }
 
 async function locate(flags: AuthorityFlags, needs: KeyName | undefined): Promise<{ url: string } & Partial<Access>> {

@@ -12,7 +12,11 @@ import { CHECK_TARGET } from "../../workers/services/grants/fan-in-target.ts";
 import { fanIn } from "../../workers/services/limits/fan-in.ts";
 import { ADMIT_TARGET } from "../../workers/services/limits/fan-in-target.ts";
 import { admit } from "../../workers/services/limits/limiter.ts";
-import { type Admission, type AdmissionRequest, giveBack } from "../../workers/services/limits/turnstile/admission.ts";
+import {
+  type Admission,
+  type AdmissionRequest,
+  releaseSlot,
+} from "../../workers/services/limits/turnstile/admission.ts";
 
 const SIGNER = "did:key:z6MkhaXgBZDvotDkL5257faiztiGiC2QtKLGpbnnEGta2doK";
 /** In another shard, so that it also starts with no overload known. */
@@ -70,7 +74,7 @@ const slots: Work = {
     const { subject, limits, nonce } = enrolled();
     const admission = await admit(io, subject, limits, nonce);
     if (admission.outcome !== "admitted" || !admission.slot) throw new Error("a request got no slot");
-    giveBack(admission.slot);
+    releaseSlot(admission.slot);
   },
   async batch(env, requests) {
     const leases = Array.from({ length: requests }, () => crypto.randomUUID());

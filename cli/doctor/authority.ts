@@ -1,4 +1,4 @@
-// The authority, as anyone sees it and as its operator does.
+// The authority, as anyone sees it and as its owner does.
 
 import { createLocalJWKSet, jwtVerify } from "jose";
 import { type Gatehouse, GatehouseAuthError } from "../../client/index.ts";

@@ -19,24 +19,24 @@ const FILE = "serve.json";
 /** How long a server may take to start or reload, and to tell its id. */
 const PATIENCE_MS = 10_000;
 
-export interface Holder {
+export interface RunningServer {
   /** Where it listens. */
   url: string;
   /** What its authority calls itself, which need not lead here. */
   authorityUrl: string;
 }
 
-interface Announcement extends Holder {
+interface Announcement extends RunningServer {
   id: string;
   idPort: number;
 }
 
-export function forgetHolder(dir: string): void {
+export function forgetServer(dir: string): void {
   rmSync(join(dir, FILE), { force: true });
 }
 
 /** Lets other commands find this run. Returns the way to withdraw that, before the port is given up. */
-export async function announceHolder(dir: string, { url, authorityUrl }: Holder): Promise<() => void> {
+export async function announceServer(dir: string, { url, authorityUrl }: RunningServer): Promise<() => void> {
   const id = randomUUID();
   const server = createServer((socket) => socket.on("error", () => {}).end(id));
   await once(server.listen(0, LOOPBACK).unref(), "listening");
@@ -46,7 +46,7 @@ export async function announceHolder(dir: string, { url, authorityUrl }: Holder)
   renameSync(`${file}.new`, file);
   return () => {
     if (!server.listening) return;
-    forgetHolder(dir);
+    forgetServer(dir);
     server.close();
   };
 }
@@ -67,7 +67,7 @@ async function isHere({ id, idPort }: Announcement): Promise<boolean> {
 }
 
 /** Undefined when no server holds the folder. One that is starting or reloading is waited for. */
-export async function findHolder(dir: string): Promise<Holder | undefined> {
+export async function findServer(dir: string): Promise<RunningServer | undefined> {
   const deadline = Date.now() + PATIENCE_MS;
   while (isLocked(dir)) {
     const announced = readAnnouncement(dir);
@@ -85,8 +85,8 @@ export async function findHolder(dir: string): Promise<Holder | undefined> {
   return undefined;
 }
 
-/** Connects to the holder's own socket whatever the URL, and names `host`, which `fetch` would not allow. */
-export function fetchFromHolder({ url }: Holder, host: string): typeof fetch {
+/** Connects to the server's own socket whatever the URL, and names `host`, which `fetch` would not allow. */
+export function fetchFromServer({ url }: RunningServer, host: string): typeof fetch {
   return async (input, init) => {
     const request = new Request(input, init);
     const { pathname, search } = new URL(request.url);

@@ -7,7 +7,7 @@ import { CommandError } from "../errors.ts";
 import { atAddress } from "./address.ts";
 import { bundleWorker, readWranglerFile, WORKER_ENTRY } from "./bundle.ts";
 import { isSampleDir, loadKeys, type Rotation, rotateSecret, saveKeys } from "./data-dir.ts";
-import { announceHolder, forgetHolder } from "./holder.ts";
+import { announceServer, forgetServer } from "./holder.ts";
 import { lockDataDir } from "./lock.ts";
 import { claimPort, LOOPBACK } from "./ports.ts";
 import { restartWorkerd, startWorkerd, type WorkerSpec, workerOptions } from "./workerd.ts";
@@ -93,7 +93,7 @@ export async function startLocal(options: LocalOptions): Promise<LocalGatehouse>
   const unlock = lockDataDir(dataDir);
   let miniflare: Miniflare | undefined;
   try {
-    forgetHolder(dataDir);
+    forgetServer(dataDir);
     const wrangler = await readWranglerFile();
     const script = await bundleWorker(options.entry ?? WORKER_ENTRY);
     const port = await claimPort(options.port, host);
@@ -105,14 +105,14 @@ export async function startLocal(options: LocalOptions): Promise<LocalGatehouse>
       ...(isSampleDir(dataDir) && { GATEHOUSE_SAMPLE: "true" }),
     };
     const prepare = async (settings: Settings) => {
-      const { config, ...holder } = atAddress(settings, host, port);
+      const { config, ...server } = atAddress(settings, host, port);
       const spec = { wrangler, script, config, secrets: { ...settings.secrets, ...ownSecrets }, host, port };
       const { inspectorPort } = options;
       const stateDir = join(dataDir, "state");
-      return { holder, workerd: { wrangler, workers: await workers(spec), stateDir, inspectorPort, onLog } };
+      return { server, workerd: { wrangler, workers: await workers(spec), stateDir, inspectorPort, onLog } };
     };
-    const { holder, workerd } = await prepare(options);
-    const { url, authorityUrl } = holder;
+    const { server, workerd } = await prepare(options);
+    const { url, authorityUrl } = server;
     const running = await startWorkerd(workerd);
     miniflare = running;
 
@@ -128,7 +128,7 @@ export async function startLocal(options: LocalOptions): Promise<LocalGatehouse>
     const accounts = { apiKey: await accountKey("apiKey"), sandboxApiKey: await accountKey("sandboxApiKey") };
 
     // Undefined after a restart that failed, which leaves no Worker to ask for its buffers.
-    let withdraw: (() => void) | undefined = await announceHolder(dataDir, holder);
+    let withdraw: (() => void) | undefined = await announceServer(dataDir, server);
     const windDown = async (): Promise<void> => {
       if (!withdraw) return;
       withdraw();
@@ -139,7 +139,7 @@ export async function startLocal(options: LocalOptions): Promise<LocalGatehouse>
       const next = await prepare(settings);
       await windDown();
       await restartWorkerd(running, next.workerd);
-      withdraw = await announceHolder(dataDir, next.holder);
+      withdraw = await announceServer(dataDir, next.server);
     };
     const stop = async (): Promise<void> => {
       await windDown();

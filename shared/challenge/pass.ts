@@ -9,7 +9,7 @@ import { type Keys, sign, verify } from "./signing.ts";
 const MAX_NETWORKS = 4;
 
 export interface Pass {
-  /** These two are the challenge's, so an answer that is sent again gains nothing. */
+  /** `id` and `issuedAt` come from the challenge, so an answer that is sent again gives the same pass. */
   id: string;
   issuedAt: number;
   method: Method;

@@ -22,7 +22,7 @@ interface Table {
 interface Probe {
   method: string;
   path: string;
-  /** Whether it is probably a slip that `taker` has the request, though it asks for `demand`. */
+  /** Whether it is probably a mistake that the route `taker` matches this request, while it requires less or other things. */
   isSlip(taker: Route, demand: "less" | "other"): boolean;
   /** How the route lets it by, and what to do. */
   fault: string;

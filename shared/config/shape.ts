@@ -53,11 +53,11 @@ export function fieldOf(shape: Shape, key: string): Shape {
 }
 
 /** The sections in which `key` is valid, such as `["routes"]`; the top level is `[]`. */
-export function homesOf(shape: Shape, key: string): string[][] {
+export function sectionsWithKey(shape: Shape, key: string): string[][] {
   const section = [...shape, ...itemOf(shape)];
   return keysOf(section).flatMap((name) => [
     ...(name === key ? [[]] : []),
-    ...homesOf(fieldOf(section, name), key).map((home) => [name, ...home]),
+    ...sectionsWithKey(fieldOf(section, name), key).map((home) => [name, ...home]),
   ]);
 }
 

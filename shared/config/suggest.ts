@@ -1,6 +1,6 @@
 import leven from "leven";
 import type { KeyPath } from "./problems.ts";
-import { homesOf, keysOf, type Shape } from "./shape.ts";
+import { keysOf, type Shape, sectionsWithKey } from "./shape.ts";
 
 function fold(word: string): string {
   return word.toLowerCase().replace(/[^a-z0-9]/g, "");
@@ -24,7 +24,7 @@ function startsWith(whole: readonly unknown[], start: readonly unknown[]): boole
 export function adviseOnKey(key: string, path: KeyPath, shape: Shape, root: Shape): string {
   if (/^\w+[:=]/.test(key)) return "Put a colon and a space between the key and its value.";
   const here = path.filter((step) => typeof step === "string");
-  const homes = homesOf(root, key).sort((a, b) => a.length - b.length);
+  const homes = sectionsWithKey(root, key).sort((a, b) => a.length - b.length);
   const meant = closest(key, keysOf(shape));
   // A slip of indentation moves a key up or down its own branch.
   const home = homes.find((each) => startsWith(each, here) || startsWith(here, each)) ?? (meant ? undefined : homes[0]);

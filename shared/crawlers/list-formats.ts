@@ -50,7 +50,7 @@ function rangeOf(entry: unknown, index: number): AddressRange {
   return range;
 }
 
-/** Throws, with a reason that may be shown to the operator. */
+/** Throws, with a reason that may be shown to the site's owner. */
 export function parseAddressList(text: string): { addresses: AddressSet; prefixes: number } {
   const entries = entriesIn(text.trim());
   if (entries.length === 0) throw new Error("it holds no addresses");

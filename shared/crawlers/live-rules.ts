@@ -1,4 +1,4 @@
-// Live rules: crawler rules that the operator adds without a deployment. They are asked before those of the file.
+// Live rules: crawler rules that the owner adds without a deployment. They are asked before those of the file.
 import type { Config } from "../config/schema.ts";
 import type { Policy } from "../decision/decide.ts";
 import { type CrawlerRuleOptions, crawlersSchema } from "./options.ts";

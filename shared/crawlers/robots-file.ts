@@ -200,7 +200,7 @@ function fits([first = "", ...rest]: readonly string[], anchored: boolean, targe
 }
 
 /** Tells whether a group forbids a path and query. The longest rule wins, and Allow wins a tie (§2.2.2). */
-export function forbidder(rules: readonly RobotsRule[]): (target: string) => boolean {
+export function disallowMatcher(rules: readonly RobotsRule[]): (target: string) => boolean {
   const ranked = rules
     .map(({ allow, path }) => ({ allow, path: comparable(path) }))
     .sort((a, b) => b.path.length - a.path.length || Number(b.allow) - Number(a.allow))

@@ -41,9 +41,9 @@ function singlesOut(rule: CrawlerRule, { userAgentTokens }: KnownCrawler): boole
 function isStated(rule: CrawlerRule, crawler: KnownCrawler | undefined): boolean {
   // Neither applies to a verified crawler.
   if (rule.suspect || rule.action === "challenge") return false;
-  // The file cannot address a network or a part of a user agent. It can keep from turning away a crawler that is let in.
+  // robots.txt cannot name a network, a part of a user agent or a signer. Such a rule is stated only if it lets a named
+  // crawler in, so that the file does not forbid what the gateway allows.
   if (namesClients(rule) && !(crawler && letsPass(rule) && singlesOut(rule, crawler))) return false;
-  // The file cannot address a signer. It can keep from turning away a crawler that its signature would let in.
   if (rule.identities && !(letsPass(rule) && namesCrawlers(rule))) return false;
   if (crawler) return concerns({ ...rule, identities: undefined }, { ...crawler, kind: "crawler", proof: "address" });
   return !namesCrawlers(rule) && (rule.kind?.includes("crawler") ?? true) && (rule.proof?.includes("verified") ?? true);

@@ -1,4 +1,4 @@
-// The console's switches: where a crawler or a purpose stands, and the live rules that would turn that round.
+// The console's switches: whether a crawler or a purpose is blocked, and the live rules that would change that.
 import type { Crawler, Purpose } from "../decision/caller.ts";
 import { decide, type Policy } from "../decision/decide.ts";
 import { outcomeOf, type Verdict } from "../decision/verdict.ts";

@@ -51,7 +51,7 @@ export function allowancesOf(question: Question): Allowance[] {
       { subject: network, limits: limits.filter((one) => !byName.includes(one)) },
     ].filter((one) => one.limits.length > 0);
   }
-  // Under a rule for one name, no address can have more than the name has.
+  // A rule for one crawler needs no count by address, since the count by name is at least as strict.
   const byAddress = limits.filter(({ rule }) => crawlerRules.find((one) => one.rule === rule)?.name?.length !== 1);
   return [
     { subject: network, limits: byAddress },

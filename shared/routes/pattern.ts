@@ -2,7 +2,7 @@ import { readPath } from "./spellings.ts";
 
 /** A path pattern: `*` is one or more characters other than "/"; `**` is anything, and swallows a "/" after it. */
 export interface Pattern {
-  /** The pattern's own. A path that it fits has a reading with the base and the literals of one of these. */
+  /** The pattern's normalised spellings. The route index finds candidates by their prefixes and literal parts. */
   readings: readonly string[];
   /** Whether it fits a path as sent. */
   fitsExactly(path: string): boolean;

@@ -1,4 +1,4 @@
-// From tallies to the answers that an operator wants.
+// From tallies to the answers that a site's owner wants.
 import { OTHER_PATHS } from "../audit/summary.ts";
 import { SUSPECT_REASONS, type SuspectReason } from "../crawlers/suspects.ts";
 import { CRAWLERS } from "../crawlers/table.ts";

@@ -12,7 +12,7 @@ import { mutate } from "./mutations.ts";
 import { operationsOn, ROUTES } from "./operations.ts";
 import { readStored } from "./stored.ts";
 
-/** A quarter of the batches go through gatherers. */
+/** A quarter of the batches go through aggregators. */
 const OVERLOADS = 'Object.defineProperty(FanInClient.prototype, "isOverloaded", { get: () => Math.random() < 0.25 });';
 const CLIENTS = 12;
 /** Only so many stay once a run has this many operations, if all that it lacks is rare ones. */
@@ -42,7 +42,7 @@ async function storm({ urls }, world, history, { seed, seconds, longestMs }) {
   const client = async (name) => {
     // Each move has draws of its own, so that how one turns out does not change which come next.
     for (let move = 0; !isOver; move++) {
-      // Any call may evict a ledger, so in a crowd few revocations outlast a long lease and are answered.
+      // Any call may evict a ledger, so under load few revocations outlast a long lease and are answered.
       if (world.isEnding && name >= LAST_CLIENTS) return;
       await anyMove(world, seeded(`${seed} ${name} ${move}`));
     }

@@ -3,19 +3,19 @@
 // Locally all of a Worker's objects share one isolate, so one object's `probe` reaches the rest.
 const PROBE = `
 {
-  let [seen, faults] = [{ owner: 0, aggregators: [] }, {}];
+  let [seen, faults] = [{ target: 0, aggregators: [] }, {}];
   Turnstile.prototype.probe = (next) => {
     const before = JSON.stringify(seen);
-    [seen, faults] = [{ owner: 0, aggregators: [] }, next];
+    [seen, faults] = [{ target: 0, aggregators: [] }, next];
     return before;
   };
   const said = (reply) => ({ ...reply, isCrowded: faults.isCrowded ?? reply.isCrowded });
-  const owners = { admit: [Turnstile, "admitAll"], check: [Revocations, "checkAll"], record: [Ledger, "recordAll"] };
-  const [{ prototype }, method] = owners[WATCHED] ?? [class {}, "none"];
+  const targets = { admit: [Turnstile, "admitAll"], check: [Revocations, "checkAll"], record: [Ledger, "recordAll"] };
+  const [{ prototype }, method] = targets[WATCHED] ?? [class {}, "none"];
   const answer = prototype[method];
   prototype[method] = async function (...args) {
-    seen.owner++;
-    if (faults.owner) throw Object.assign(new Error("the owner is down"), { [faults.owner]: true });
+    seen.target++;
+    if (faults.target) throw Object.assign(new Error("the target is down"), { [faults.target]: true });
     return said(await answer.apply(this, args));
   };
   const { gather } = Turnstile.prototype;

@@ -8,7 +8,7 @@ import { newSigningKey } from "./servers.ts";
 export const CLIENT = { clientId: "the-client", clientSecret: "the-client-secret" };
 
 /** Codes that work once, for the client, redirect URI and PKCE verifier that they were issued to. */
-function codeBook() {
+function authorizationCodes() {
   const issued = new Map();
   return {
     approve(asked, account) {
@@ -32,7 +32,7 @@ function codeBook() {
 
 /** An account has `id`, `login`, `memberships` and `emails`, and may withhold the scopes with `grants: ""`. */
 export function localGithub({ web = "https://github.com", api = "https://api.github.com" } = {}) {
-  const { approve, redeem } = codeBook();
+  const { approve, redeem } = authorizationCodes();
   const tokens = new Map();
 
   async function exchange(request) {
@@ -72,7 +72,7 @@ export function localGithub({ web = "https://github.com", api = "https://api.git
 
 /** An account is the claims of its ID token, with `userInfo` for what that endpoint says. */
 function openIdProvider({ documentAt, keysAt, keyFor }) {
-  const { approve, redeem } = codeBook();
+  const { approve, redeem } = authorizationCodes();
   const tokens = new Map();
   async function answer(request) {
     const { pathname } = new URL(request.url);

@@ -6,7 +6,7 @@ import { pruneExpiredGrants } from "../authority/grants/prune.ts";
 import { finishIdentityRevocations } from "../authority/identities/revisions.ts";
 import { rotateKeyIfDue } from "../authority/keys/rotation.ts";
 import { pruneUnusedClients } from "../authority/oauth/clients.ts";
-import { repairRulesCopy } from "../authority/rules/rules.ts";
+import { repairRulesCache } from "../authority/rules/rules.ts";
 import { callSummaries } from "../gateway/audit.ts";
 import type { Env } from "../platform/env.ts";
 import { logFault } from "../platform/faults.ts";
@@ -45,7 +45,7 @@ const SLOW_WORK: Jobs = {
   "waking chains that are overdue for the archive": wakeOverdueChains,
   "waking chains that have rows to count": wakeUncountedChains,
   "pruning the tokens and handles of expired grants": pruneExpiredGrants,
-  "comparing the live rules with their copy": repairRulesCopy,
+  "comparing the live rules with their copy": repairRulesCache,
   // Last, since it waits on other people's servers.
   "refreshing the crawlers' address lists": refreshDueLists,
 };

@@ -20,7 +20,7 @@ async function missingTables(env: Env): Promise<string | undefined> {
   } catch (error) {
     if (rootMessage(error).includes("no such table")) return fix;
     logFault("the database did not answer", error);
-    // The owner can revoke without it, and a call that needs it fails by itself, in its own protocol's form.
+    // An outage of D1 leaves the authority open: the owner can still revoke, and other calls give their own errors.
     return undefined;
   }
 }

@@ -179,7 +179,7 @@ export const healthPage = consolePage({
             title="Cached copies"
             rows={health.copies}
             columns={{
-              Copy: ({ name }) => name,
+              Cache: ({ name }) => name,
               State: ({ state }) => <Status is={state} />,
               Renewed: ({ loadedAt }) => <Age of={loadedAt} />,
             }}

@@ -12,11 +12,11 @@ import type { Io } from "../platform/env.ts";
 import { logFault } from "../platform/faults.ts";
 import { admitSigned, UNPROVEN } from "../services/identities/nonces.ts";
 import { admit, stillFull, undoAdmit } from "../services/limits/limiter.ts";
-import { type Admission, giveBack, newSlot } from "../services/limits/turnstile/admission.ts";
+import { type Admission, newSlot, releaseSlot } from "../services/limits/turnstile/admission.ts";
 import type { Exchange } from "../services/origin/exchange.ts";
 import { decideWithPass } from "./challenge/passes.ts";
 import { identifyUnsigned } from "./identify.ts";
-import { type Quota, SlotLease } from "./quota.ts";
+import { HeldSlot, type Quota } from "./quota.ts";
 
 const UNAVAILABLE: Refusal = { code: "SERVICE_UNAVAILABLE", message: "The request cannot be counted now. Try again." };
 
@@ -31,7 +31,7 @@ interface Decision {
 function combine(first: Admitted, second: Admitted): Admitted {
   const [usage] = [first.usage, second.usage].flatMap((one) => one ?? []).sort((a, b) => a.remaining - b.remaining);
   const slots = [first.slot, second.slot].flatMap((one) => one ?? []);
-  return { outcome: "admitted", usage, slot: slots.length > 1 ? newSlot(() => slots.forEach(giveBack)) : slots[0] };
+  return { outcome: "admitted", usage, slot: slots.length > 1 ? newSlot(() => slots.forEach(releaseSlot)) : slots[0] };
 }
 
 /** Each subject is counted in its own object. If a later subject refuses, the earlier one's count is undone. */
@@ -46,7 +46,7 @@ async function admitToAll(io: Io, [own, ...others]: readonly Allowance[]): Promi
   try {
     rest = await admitToAll(io, others);
   } finally {
-    if (rest?.outcome !== "admitted" && first.slot) giveBack(first.slot);
+    if (rest?.outcome !== "admitted" && first.slot) releaseSlot(first.slot);
   }
   if (rest.outcome === "admitted") return combine(first, rest);
   await undoAdmit(io.env, own.subject, own.limits);
@@ -104,5 +104,5 @@ export async function admitRequest(
 
   const { usage, slot } = admission;
   const headers = usage && usageHeaders(usage, Date.now());
-  return { caller, verdict, quota: { headers, slot: slot && new SlotLease(() => giveBack(slot)) } };
+  return { caller, verdict, quota: { headers, slot: slot && new HeldSlot(() => releaseSlot(slot)) } };
 }

@@ -1,4 +1,4 @@
-// The hot path: identify, decide, answer, record.
+// The hot path: identify, decide, record, answer.
 
 import { Hono } from "hono";
 import { LinearRouter } from "hono/router/linear-router";
@@ -8,6 +8,7 @@ import type { Verdict } from "../../shared/decision/verdict.ts";
 import { describeVisit } from "../../shared/decision/visit.ts";
 import { clientNetwork } from "../../shared/http/network.ts";
 import { asksForMarkdown, offersMarkdown } from "../../shared/markdown/negotiation.ts";
+import type { MarkdownOptions } from "../../shared/markdown/options.ts";
 import type { Env } from "../platform/env.ts";
 import { logFault } from "../platform/faults.ts";
 import { type Site, siteOf } from "../platform/site.ts";
@@ -36,7 +37,7 @@ import { decideWithTools } from "./tools.ts";
 /** Answers a request that is allowed: the origin, or the function behind `requireGrant`. */
 type Backend = (exchange: Exchange, caller: Caller, quota?: Quota) => Promise<Response>;
 
-/** One request, from start to end. A page view takes none of the conditional steps, and loads none of their code. */
+/** One request, from start to end. A page view takes none of the conditional steps. */
 export async function handle(
   exchange: Exchange,
   backend: Backend = forward,
@@ -75,17 +76,22 @@ export async function handle(
     if (verdict.action !== "serve") reportVisit(exchange, caller, verdict);
 
     // 6. Answer.
-    const { markdown } = exchange.site.policy;
-    const response = await (markdown &&
-    asksForMarkdown(exchange.request.headers) &&
-    offersMarkdown(markdown, exchange.visit, verdict)
-      ? answerInMarkdown(exchange, markdown.options, quota, (asking) => answer(asking, caller, verdict, quota, backend))
+    const markdown = markdownFor(exchange, verdict);
+    const response = await (markdown
+      ? answerInMarkdown(exchange, markdown, quota, (asking) => answer(asking, caller, verdict, quota, backend))
       : answer(exchange, caller, verdict, quota, backend));
     recordStatus?.(response.status);
     return withErrorPage(exchange.request, response, caller);
   } finally {
     quota?.slot?.release();
   }
+}
+
+/** How to convert the page, if the caller asks for Markdown and may have it. */
+function markdownFor({ site, request, visit }: Exchange, verdict: Verdict): MarkdownOptions | undefined {
+  const { markdown } = site.policy;
+  const isWanted = markdown && asksForMarkdown(request.headers) && offersMarkdown(markdown, visit, verdict);
+  return isWanted ? markdown.options : undefined;
 }
 
 function answer(

@@ -1,5 +1,5 @@
 /** A request's place under a concurrency limit. Whoever sees the response end must release it. */
-export class SlotLease {
+export class HeldSlot {
   #release: (() => void) | undefined;
 
   constructor(release: () => void) {
@@ -22,5 +22,5 @@ export class SlotLease {
 export interface Quota {
   /** They tell the caller how much of the limit is left. */
   headers?: Record<string, string>;
-  slot?: SlotLease;
+  slot?: HeldSlot;
 }

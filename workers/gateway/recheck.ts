@@ -1,4 +1,4 @@
-// Whether a caller that was let in would be still. A signature or a DPoP proof is not checked again, being spent.
+// Rechecks the credentials of a caller that was let in. Its signature and DPoP proof are spent, so those are left out.
 
 import type { Caller } from "../../shared/decision/caller.ts";
 import { decide } from "../../shared/decision/decide.ts";
@@ -11,7 +11,7 @@ import { statusOfSigner } from "./signatures.ts";
 
 export interface Credentials {
   token?: string;
-  /** Those that the origin was told of. It cannot be told that one has gone, so then the caller does not hold. */
+  /** The scopes that the origin was sent. It cannot be told that the grant has lost one, so the stream must then close. */
   scopes?: readonly string[];
   signer?: Signer;
 }
@@ -30,7 +30,7 @@ export function tokenOf({ request }: Exchange, caller: Caller): string | undefin
 }
 
 /** `check` is given the caller's signer, if it has one. False too if the answer cannot be known. */
-export async function stillHolds(
+export async function isStillAuthorized(
   { site, visit, remote }: Exchange,
   caller: Caller,
   check: (signer?: Signer) => Promise<CredentialStatus>,

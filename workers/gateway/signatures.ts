@@ -1,4 +1,4 @@
-// Adds what a request's signature proves to its caller. Loaded when the first signed request arrives.
+// Adds what a request's signature proves to its caller.
 import type { Enrolment } from "../../shared/agentpi/enrolment.ts";
 import type { Caller } from "../../shared/decision/caller.ts";
 import type { Refusal } from "../../shared/decision/refusals.ts";

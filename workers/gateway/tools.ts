@@ -1,4 +1,4 @@
-// Reads which MCP tools a request calls. Loaded when a route with `tools` first lets a caller in.
+// Reads which MCP tools a request calls.
 import type { Caller } from "../../shared/decision/caller.ts";
 import { decide } from "../../shared/decision/decide.ts";
 import type { Refusal } from "../../shared/decision/refusals.ts";
@@ -9,7 +9,7 @@ import { withDeadline } from "../platform/deadline.ts";
 import { readUpload, UploadEvictedError } from "../platform/uploads.ts";
 import type { Exchange } from "../services/origin/exchange.ts";
 import { recheckToken } from "./identify.ts";
-import { checkCredentials, stillHolds } from "./recheck.ts";
+import { checkCredentials, isStillAuthorized } from "./recheck.ts";
 
 const TOO_LARGE: Refusal = { code: "BODY_TOO_LARGE", message: `The body may have at most ${MAX_MESSAGE_BYTES} bytes.` };
 const SIGNER_GONE: Refusal = { code: "IDENTITY_NOT_ALLOWED", message: "The identity that signed is no longer let in." };
@@ -37,7 +37,7 @@ async function readTools(exchange: Exchange): Promise<{ tools: ToolCalls | Refus
 async function recheckCredentials(exchange: Exchange, earlier: Caller): Promise<Caller> {
   const caller = await recheckToken(exchange, earlier);
   if (caller.rejected || !caller.identity) return caller;
-  const holds = await stillHolds(exchange, caller, (signer) => checkCredentials(exchange, { signer }));
+  const holds = await isStillAuthorized(exchange, caller, (signer) => checkCredentials(exchange, { signer }));
   return holds ? caller : { ...caller, rejected: SIGNER_GONE };
 }
 

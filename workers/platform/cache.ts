@@ -21,7 +21,7 @@ export interface Source<T, Bindings = Env> {
   /** Throws if the text is no good, which leaves the last good value in place. */
   parse(text: string): T;
   /** Asked before each write to KV, for a source whose text may change as often as callers ask for it. */
-  mayCopy?(env: Bindings): Promise<boolean>;
+  mayWriteKv?(env: Bindings): Promise<boolean>;
 }
 
 /** Where KV keeps a source's text. */
@@ -103,7 +103,7 @@ export class Cached<T, Bindings extends Partial<Env> = Env> {
     const key = id === undefined ? undefined : cacheKey(name, id);
     const logKvFault = (error: unknown): void => logFault(`the copy of ${name} in KV`, error);
     // KV is asked alongside the source, and its copy counts only until the source has answered.
-    const copied =
+    const kvText =
       key && env.COPIES && !this.#entry
         ? withDeadline(env.COPIES.get(key), KV_TIMEOUT_MS)
             .then((text) => {
@@ -117,21 +117,21 @@ export class Cached<T, Bindings extends Partial<Env> = Env> {
       const loading = withTimeLimit(SOURCE_TIMEOUT_MS, (signal) => this.#source.load(env, signal));
       const text = await withDeadline(loading, SOURCE_TIMEOUT_MS);
       // Only changes are written: KV takes one write a second per key, and 1,000 a day on the Free plan.
-      if (this.#store(text) && key) waitUntil(this.#copy(env, key, text, copied).catch(logKvFault));
+      if (this.#store(text) && key) waitUntil(this.#writeKv(env, key, text, kvText).catch(logKvFault));
       this.#loadedAt = Date.now();
       this.#staleAt = this.#loadedAt + ttlMs;
     } catch (error) {
       logFault(`could not load ${name}`, error);
-      await copied;
+      await kvText;
       const pause = this.#entry ? RETRY_MS : FIRST_RETRY_MS * 2 ** this.#failures++;
       this.#staleAt = Date.now() + Math.min(ttlMs, RETRY_MS, pause);
     }
     this.#loadingUntil = 0;
   }
 
-  async #copy(env: Bindings, key: string, text: string, copied?: Promise<unknown>): Promise<void> {
-    if (text === (await copied)) return;
-    if (env.COPIES && ((await this.#source.mayCopy?.(env)) ?? true)) await env.COPIES.put(key, text);
+  async #writeKv(env: Bindings, key: string, text: string, kvText?: Promise<unknown>): Promise<void> {
+    if (text === (await kvText)) return;
+    if (env.COPIES && ((await this.#source.mayWriteKv?.(env)) ?? true)) await env.COPIES.put(key, text);
   }
 
   /** Whether the text was new. */

@@ -1,9 +1,7 @@
-/** The bindings of wrangler.toml, and the secrets. Each Durable Object's file adds its own binding to this interface. */
+/** The bindings of wrangler.toml, and the secrets. A service with an object or a bucket adds its own binding to this. */
 export interface Env {
   DB: D1Database;
   COPIES: KVNamespace;
-  /** Needed only with `authority.audit.archiveAfter`, so that an account without R2 can deploy. */
-  AUDIT_ARCHIVE?: R2Bucket;
   GATEHOUSE_SECRET?: string;
   /** During a rotation. It opens what was sealed before, and seals nothing. */
   GATEHOUSE_SECRET_PREVIOUS?: string;

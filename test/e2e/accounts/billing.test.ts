@@ -33,7 +33,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all([gatehouse.stop(), stripe.stop(), resolver.stop()]));
 
 const newAccount = async (fields) => checkAnswers(await gatehouse.newAccount(fields), operations);
-const standing = async (api) => bodyOf(await api.get("/v1/billing/subscription"), 200);
+const subscriptionOf = async (api) => bodyOf(await api.get("/v1/billing/subscription"), 200);
 const checkout = (api, plan = "pro") => api.post("/v1/billing/checkout", { plan, ...PAGES });
 const eventOf = (type, object) => JSON.stringify({ id: "evt_1", object: "event", type, data: { object } }, null, 2);
 const sign = (payload, options) =>
@@ -64,13 +64,13 @@ test("a checkout changes the plan once it is paid, and the portal then opens", a
   const { checkoutUrl } = bodyOf(await checkout(api), 201);
   const customer = stripe.customers.at(-1);
   expect(customer).toMatchObject({ name: "Zoë & Co", email: "zoe@app.example" });
-  expect(await standing(api)).toEqual(UNPAID);
+  expect(await subscriptionOf(api)).toEqual(UNPAID);
 
   const { session } = stripe.pay(checkoutUrl);
   expect(session).toMatchObject({ price: "price_pro", success_url: PAGES.successUrl, cancel_url: PAGES.cancelUrl });
   expect(bodyOf(await checkout(api, "enterprise"), 409).message).toContain("/v1/billing/portal");
   await announce("checkout.session.completed", session);
-  expect(await standing(api)).toEqual(PRO);
+  expect(await subscriptionOf(api)).toEqual(PRO);
 
   expect(bodyOf(await api.post("/v1/billing/portal", back), 201).portalUrl).toBe(stripe.portals.at(-1).url);
   expect(stripe.portals.at(-1)).toMatchObject({ customer: customer.id, return_url: back.returnUrl });
@@ -111,14 +111,14 @@ test("each of Stripe's states gives the right plan", async () => {
     ["canceled", CANCELED],
   ]) {
     await change(subscription, { status });
-    expect(await standing(api), status).toEqual(expected);
+    expect(await subscriptionOf(api), status).toEqual(expected);
   }
   await change(stripe.subscribe(subscription.customer, "price_top", "incomplete"));
   await change(stripe.subscribe(subscription.customer, "price_of_another_product"));
-  expect(await standing(api)).toEqual(CANCELED);
+  expect(await subscriptionOf(api)).toEqual(CANCELED);
   await change(stripe.subscribe(subscription.customer, "price_old"));
   await announce("customer.subscription.deleted", subscription);
-  expect(await standing(api)).toEqual(PRO);
+  expect(await subscriptionOf(api)).toEqual(PRO);
 });
 
 test("webhooks that come twice or late change nothing more", async () => {
@@ -128,7 +128,7 @@ test("webhooks that come twice or late change nothing more", async () => {
   await Promise.all(Array.from({ length: 8 }, () => announce("customer.subscription.deleted", subscription)));
   await announce("customer.subscription.created", early);
   await announce("checkout.session.completed", session);
-  expect(await standing(api)).toEqual(CANCELED);
+  expect(await subscriptionOf(api)).toEqual(CANCELED);
   const entries = await api.auditEntries("?action=subscription.updated");
   expect(entries.map(({ metadata }) => metadata)).toEqual([PRO, CANCELED]);
 });
@@ -142,7 +142,7 @@ test("a slow answer from Stripe does not undo a later one", async () => {
   await change(subscription, { status: "canceled" });
   release();
   await slow;
-  expect(await standing(api)).toEqual(CANCELED);
+  expect(await subscriptionOf(api)).toEqual(CANCELED);
 });
 
 test("an event cannot name an account: only the checkout's customer does", async () => {
@@ -157,7 +157,7 @@ test("an event cannot name an account: only the checkout's customer does", async
   expect(stripe.seen.length).toBe(asked);
   const { session } = stripe.pay(bodyOf(await checkout(payer), 201).checkoutUrl);
   await announce("checkout.session.completed", { ...session, ...names });
-  expect([await standing(named), await standing(payer)]).toEqual([UNPAID, PRO]);
+  expect([await subscriptionOf(named), await subscriptionOf(payer)]).toEqual([UNPAID, PRO]);
 });
 
 test("a webhook with a missing, wrong or old signature is refused", async () => {
@@ -173,7 +173,7 @@ test("a webhook with a missing, wrong or old signature is refused", async () => 
   ]) {
     bodyOf(await deliver(event, signature), 400);
   }
-  expect(await standing(api)).toEqual(UNPAID);
+  expect(await subscriptionOf(api)).toEqual(UNPAID);
 });
 
 test("simultaneous first checkouts all belong to one customer, and leave the owner's plan alone", async () => {
@@ -182,7 +182,7 @@ test("simultaneous first checkouts all belong to one customer, and leave the own
   const sessions = stripe.sessions.filter(({ url }) => urls.includes(url));
   expect(new Set(sessions.map(({ customer }) => customer)).size).toBe(1);
   await announce("checkout.session.expired", sessions[0]);
-  expect(await standing(api)).toEqual({ ...UNPAID, plan: "enterprise" });
+  expect(await subscriptionOf(api)).toEqual({ ...UNPAID, plan: "enterprise" });
 });
 
 test("bad input is named, and never reaches Stripe", async () => {
@@ -203,9 +203,9 @@ test("while Stripe refuses, calls answer 503 without the key, and a repeated web
   expect(answers.map(({ status }) => status)).toEqual([503, 503]);
   await vi.waitUntil(() => gatehouse.logs.join().includes("StripeAuthenticationError 401"), SOON);
   expect([...gatehouse.logs, ...answers.map(({ text }) => text)].join()).not.toContain("sk_test");
-  expect(await standing(api)).toEqual(PRO);
+  expect(await subscriptionOf(api)).toEqual(PRO);
   bodyOf(await deliver(event), 200);
-  expect(await standing(api)).toEqual(CANCELED);
+  expect(await subscriptionOf(api)).toEqual(CANCELED);
 });
 
 test("an answer of Stripe's may have 16 MiB", async () => {
@@ -215,8 +215,8 @@ test("an answer of Stripe's may have 16 MiB", async () => {
   stripe.answerSize = 16 * MIB + 1;
   bodyOf(await deliver(event), 503);
   await vi.waitUntil(() => gatehouse.logs.join().includes(`Stripe: the body is larger than ${16 * MIB} bytes`), SOON);
-  expect(await standing(api)).toEqual(PRO);
+  expect(await subscriptionOf(api)).toEqual(PRO);
   stripe.answerSize = 16 * MIB;
   bodyOf(await deliver(event), 200);
-  expect(await standing(api)).toEqual(CANCELED);
+  expect(await subscriptionOf(api)).toEqual(CANCELED);
 });

@@ -238,7 +238,7 @@ test("answers stay exact while the earlier release goes on writing", async () =>
   await expectExactAnswers();
 });
 
-test("subtotals are made again once a release that keeps none has taken a census", async () => {
+test("subtotals are made again once a release that keeps none has taken a snapshot", async () => {
   await addOldWrites(300);
   const count = (where) => `(SELECT count(*) FROM grants WHERE account_id = ?1 AND ${where})`;
   const statuses = [
@@ -280,7 +280,7 @@ test("a ledger counts its own changes without the schedule", async () => {
   await expectExactAnswers();
 });
 
-test("a census holds through a cascade, a revocation made twice or too late, and logged look-alikes", async () => {
+test("a snapshot holds through a cascade, a revocation made twice or too late, and logged look-alikes", async () => {
   const agentId = account.agentIds[0];
   const parent = await api.newGrant({ agentId });
   const delegation = { parentGrantToken: parent.grantToken, subAgentId: account.agentIds[1], scopes: parent.scopes };
@@ -311,18 +311,18 @@ test("a grant that commits after later ones were counted takes its place among t
 });
 
 test("grants that expire while the account is idle are noticed by readers, and then by the schedule", async () => {
-  const census = (field) => one(`SELECT ${field} FROM censuses WHERE chain = ?`);
+  const snapshot = (field) => one(`SELECT ${field} FROM censuses WHERE chain = ?`);
   await readRows();
   const oldest = plainly("grants", { status: "active" }, isoTime(Date.now() + 600_000)).slice(-600);
-  const justAfter = isoTime(Date.parse(await census("at")) + 1);
+  const justAfter = isoTime(Date.parse(await snapshot("at")) + 1);
   const expire = "UPDATE grants SET expires_at = ?2 WHERE account_id = ?1 AND id IN (SELECT value FROM json_each(?3))";
   await column(expire, justAfter, JSON.stringify(oldest));
   await expectGrantsToHold();
   await gate.runSchedule();
-  await expect.poll(async () => (await census("at")) >= justAfter, PATIENTLY).toBe(true);
+  await expect.poll(async () => (await snapshot("at")) >= justAfter, PATIENTLY).toBe(true);
   const expiredThen =
     "SELECT count(*) FROM grants WHERE account_id = chain AND revoked_at IS NULL AND expires_at <= at";
-  expect(await census(`expired - (${expiredThen})`)).toBe(0);
+  expect(await snapshot(`expired - (${expiredThen})`)).toBe(0);
   await expectGrantsToHold();
 
   // As a ledger whose clock is a week ahead would have taken it.
@@ -337,7 +337,7 @@ test("grants that expire while the account is idle are noticed by readers, and t
   );
   await expectGrantsToHold();
   await gate.runSchedule();
-  await expect.poll(async () => (await census("at")) < ahead, PATIENTLY).toBe(true);
+  await expect.poll(async () => (await snapshot("at")) < ahead, PATIENTLY).toBe(true);
   await expectGrantsToHold();
   await restore();
 });
@@ -369,7 +369,7 @@ test("archived entries leave the counts, and their milestones go with them", asy
   await expectExactAnswers();
 });
 
-test("a census is not trusted once an earlier release has archived the entries that follow it", async () => {
+test("a snapshot is not trusted once an earlier release has archived the entries that follow it", async () => {
   await addOldWrites(300);
   await gate.runSql(
     `UPDATE audit_segments SET last_seq = (SELECT max(seq) - 1 FROM audit_entries WHERE developer_id = ?1)

@@ -52,8 +52,8 @@ beforeAll(async () => {
 });
 afterAll(() => gatehouse.stop());
 
-/** The standing that the rules above give away. */
-async function standing(address, { userAgent = GPTBOT, url = gatehouse.url, headers } = {}) {
+/** The proof status that the rules above give away. */
+async function proofStatus(address, { userAgent = GPTBOT, url = gatehouse.url, headers } = {}) {
   const before = reached.length;
   const { status } = await send(url, "/a", { userAgent, headers: { ...headers, "cf-connecting-ip": address } });
   expect(reached.length - before).toBe(status === 200 ? 1 : 0);
@@ -64,7 +64,7 @@ const lists = async () => (await gatehouse.admin.get("/admin/crawler-lists")).js
 const refresh = async (body) => (await gatehouse.admin.post("/admin/crawler-lists/refresh", body)).json.lists;
 
 test("before any list is fetched nobody is forged, and no visit fetches one", async () => {
-  expect(await standing(UNLISTED)).toBe("unverified");
+  expect(await proofStatus(UNLISTED)).toBe("unverified");
   expect(new Set((await lists()).map(({ state }) => state))).toEqual(new Set(["missing"]));
   expect(fetched).toEqual([]);
 });
@@ -82,14 +82,14 @@ test("a new isolate reads the lists once for its first crawler, and only the liv
   const url = gatehouse.urls[1];
   await send(url, "/a");
   expect((await storeCalls(url)).COPIES).toBe(1);
-  expect(await standing(UNLISTED, { url })).toBe("forged");
+  expect(await proofStatus(UNLISTED, { url })).toBe("forged");
   for (const address of [LISTED, `::ffff:${LISTED}`, "2001:DB8:0:1::5"]) {
-    expect(await standing(address, { url })).toBe("verified");
+    expect(await proofStatus(address, { url })).toBe("verified");
   }
-  expect(await standing("2001:db8:1::", { url })).toBe("forged");
-  expect(await standing("", { url })).toBe("unverified");
-  expect(await standing(UNLISTED, { url, userAgent: "meta-externalagent/1.1" })).toBe("unverified");
-  expect(await standing(LISTED, { url, userAgent: "Bytespider" })).toBe("unverified");
+  expect(await proofStatus("2001:db8:1::", { url })).toBe("forged");
+  expect(await proofStatus("", { url })).toBe("unverified");
+  expect(await proofStatus(UNLISTED, { url, userAgent: "meta-externalagent/1.1" })).toBe("unverified");
+  expect(await proofStatus(LISTED, { url, userAgent: "Bytespider" })).toBe("unverified");
   // The recorder checks robots.txt, so writing their counts costs this isolate no further read.
   const written = async () =>
     (await gatehouse.admin.get("/admin/traffic")).json.proofs.find(({ name }) => name === "Bytespider")?.count;
@@ -117,7 +117,7 @@ test("when KV hangs a crawler is unverified, long before KV gives up", async () 
   const url = gatehouse.urls[2];
   await setFaults(url, { hung: ["COPIES"] });
   const began = Date.now();
-  expect(await times(3, () => standing(UNLISTED, { url }))).toEqual(Array(3).fill("unverified"));
+  expect(await times(3, () => proofStatus(UNLISTED, { url }))).toEqual(Array(3).fill("unverified"));
   expect(Date.now() - began).toBeLessThan(4500);
 });
 
@@ -136,7 +136,7 @@ test.each([
     prefixes: 11,
     error: expect.stringContaining(reason),
   });
-  expect([await standing(LISTED), await standing(UNLISTED)]).toEqual(["verified", "forged"]);
+  expect([await proofStatus(LISTED), await proofStatus(UNLISTED)]).toEqual(["verified", "forged"]);
 });
 
 test("only the operator refreshes, and may accept a list that has shrunk", async () => {
@@ -147,13 +147,13 @@ test("only the operator refreshes, and may accept a list that has shrunk", async
   fetched.length = 0;
   expect((await refresh({ force: true }))[0]).toMatchObject({ prefixes: 1, error: null });
   expect(fetched).toHaveLength(BUILT_IN_LISTS.length + 1);
-  expect(await standing("192.0.2.10")).toBe("forged");
+  expect(await proofStatus("192.0.2.10")).toBe("forged");
 });
 
 test("a signature proves a name only if it is that crawler's operator's", async () => {
   const signed = async (directory, userAgent) => {
     const request = await signRequest(new Request(`${gatehouse.url}/a`), { key, directory });
-    return standing(UNLISTED, { userAgent, headers: Object.fromEntries(request.headers) });
+    return proofStatus(UNLISTED, { userAgent, headers: Object.fromEntries(request.headers) });
   };
   expect(await signed("https://chatgpt.com", "ChatGPT-User/1.0")).toBe("verified");
   expect(await signed("https://stranger.com", "ChatGPT-User/1.0")).toBe("forged");
@@ -187,7 +187,7 @@ test("the origin is told a crawler's name as its identity once that is proved", 
 
 test("a day-old list still verifies, and calls nobody forged", async () => {
   await setFaults(gatehouse.url, { clockAheadMs: 25 * HOUR_MS });
-  expect([await standing(LISTED), await standing(UNLISTED)]).toEqual(["verified", "unverified"]);
+  expect([await proofStatus(LISTED), await proofStatus(UNLISTED)]).toEqual(["verified", "unverified"]);
   expect((await lists())[0]).toMatchObject({ state: "stale", ageSeconds: expect.toSatisfy((age) => age >= 25 * 3600) });
 });
 

@@ -1,4 +1,4 @@
-// Objects that have too much to do or to store: aggregators in front of a crowded shard, and the bounds on storage.
+// Objects that have too much to do or to store: aggregators in front of an overloaded shard, and the bounds on storage.
 import { randomUUID } from "node:crypto";
 import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { signRequest } from "../../../client/signing.ts";
@@ -62,7 +62,7 @@ async function quietSigner() {
   return { ...signer, shard };
 }
 
-async function crowdedSigner() {
+async function overloadedSigner() {
   const signer = await quietSigner();
   await probe({ isCrowded: true });
   for (const instance of [0, 1, 2]) await call(signer, "/a", instance);
@@ -70,18 +70,18 @@ async function crowdedSigner() {
   return signer;
 }
 
-test("quiet traffic makes one call, straight to the owner", async () => {
+test("quiet traffic makes one call, straight to the target", async () => {
   expect((await call(await quietSigner(), "/rate/a")).status).toBe(200);
-  expect(await probe()).toEqual({ owner: 1, aggregators: [] });
+  expect(await probe()).toEqual({ target: 1, aggregators: [] });
 });
 
-test("an isolate that finds the owner overloaded refuses, and goes to an aggregator next", async () => {
+test("an isolate that finds the target overloaded refuses, and goes to an aggregator next", async () => {
   const signer = await quietSigner();
-  await probe({ owner: "retryable" });
+  await probe({ target: "retryable" });
   await expectRefusal(origin, () => call(signer, "/a"), 503, "SERVICE_UNAVAILABLE");
-  await probe({ owner: "overloaded" });
+  await probe({ target: "overloaded" });
   await expectRefusal(origin, () => call(signer, "/a"), 503, "SERVICE_UNAVAILABLE");
-  expect(await probe()).toEqual({ owner: 1, aggregators: [] });
+  expect(await probe()).toEqual({ target: 1, aggregators: [] });
   expect((await call(signer, "/a")).status).toBe(200);
   expect((await probe()).aggregators).toHaveLength(1);
 });
@@ -92,7 +92,7 @@ test("an isolate that has been refused by a window asks no more, and still spend
   await probe();
   const { headers } = await expectRefusal(origin, search, 429, "RATE_LIMIT_EXCEEDED");
   expect(Number(headers["retry-after"])).toBeGreaterThan(0);
-  expect((await probe()).owner).toBe(0);
+  expect((await probe()).target).toBe(0);
 
   const signer = await quietSigner();
   expect(tally(await times(26, () => call(signer, "/rate/a")))).toEqual({ 200: 25, 429: 1 });
@@ -103,7 +103,7 @@ test("an isolate that has been refused by a window asks no more, and still spend
 });
 
 describe("through aggregators", () => {
-  test("each nonce has one winner, also against one spent before the crowd came", async () => {
+  test("each nonce has one winner, also against one spent before the overload", async () => {
     const signer = await quietSigner();
     const early = await signed(signer, "/once/early");
     await probe({ isCrowded: true });
@@ -118,8 +118,8 @@ describe("through aggregators", () => {
     expect(new Set((await probe()).aggregators).size).toBeGreaterThan(1);
   });
 
-  test("a rate is exact, and outlasts the eviction of the owner and of every aggregator", async () => {
-    const signer = await crowdedSigner();
+  test("a rate is exact, and outlasts the eviction of the target and of every aggregator", async () => {
+    const signer = await overloadedSigner();
     const burst = async (count) => {
       const requests = await times(count, () => signed(signer, "/rate/burst"));
       return Promise.all(requests.map((one, at) => one(at)));
@@ -139,9 +139,9 @@ describe("through aggregators", () => {
     ["the aggregator dies before its call", { aggregator: "dies before" }, 200],
     ["the aggregator dies after its call", { aggregator: "dies after" }, 401],
     ["the aggregator is late", { aggregator: "is late" }, 401],
-    ["the owner is down", { owner: "retryable" }, 200],
+    ["the target is down", { target: "retryable" }, 200],
   ])("if %s, the request is refused and not sent again", async (_name, faults, statusOfRepeat) => {
-    const request = await signed(await crowdedSigner(), "/rate/a");
+    const request = await signed(await overloadedSigner(), "/rate/a");
     await probe(faults);
     await expectRefusal(origin, request, 503, "SERVICE_UNAVAILABLE");
     expect((await probe()).aggregators).toHaveLength(1);

@@ -1,4 +1,4 @@
-// Slots that are lent, because their owner is too crowded for each request to have a connection of its own.
+// Slots that are leased, because their shard is too busy for each request to have a connection of its own.
 import { once } from "node:events";
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -80,8 +80,8 @@ test("an overload gets exactly as many slots as there are, through aggregators",
     return answer;
   });
   await expect.poll(() => [held.length, refused], SOON).toEqual([3, 27]);
-  const { owner, aggregators } = await probe({ isCrowded: true });
-  expect(owner).toBeLessThanOrEqual(aggregators.length);
+  const { target, aggregators } = await probe({ isCrowded: true });
+  expect(target).toBeLessThanOrEqual(aggregators.length);
   for (const response of held.splice(0)) response.end();
   expect(tally(await answers)).toEqual({ 200: 3, 429: 27 });
 });
@@ -112,7 +112,7 @@ test("a request that waits for a slot is still refused if its signature is repla
   await expectRefusal(origin, () => gatehouse.send("/one/a", { headers }), 401, "SIGNATURE_INVALID");
 });
 
-test("a response that outlasts its loan keeps the slot, and frees it as it ends", async () => {
+test("a response that outlasts its lease keeps the slot, and frees it as it ends", async () => {
   await holding("/one/stream");
   await sleep(SLOT_LEASE_MS + 1000);
   await isTaken();
@@ -166,7 +166,7 @@ test("a socket returns its slot once", async () => {
   expect(returns).toEqual([...new Set(returns)]);
 });
 
-test("a slot that was lent to nobody lapses", async () => {
+test("a slot that was leased to nobody lapses", async () => {
   await probe({ isCrowded: true, aggregator: "dies after" });
   await expectRefusal(origin, () => call("/one/a"), 503, "SERVICE_UNAVAILABLE");
   await probe({ isCrowded: true });

@@ -1,4 +1,4 @@
-// Revocation checks, strict audit entries and debits, when a crowd brings them through aggregators.
+// Revocation checks, strict audit entries and debits, when an overload sends them through aggregators.
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bodyOf } from "../../support/api.ts";
@@ -41,7 +41,7 @@ async function delegate({ grantToken: parentGrantToken, agentId, scopes }) {
   return { agentId, ...bodyOf(await gatehouse.api.post("/v1/grants/delegate", body), 201) };
 }
 
-async function crowd(grant, path) {
+async function overload(grant, path) {
   await probe({ isCrowded: true });
   for (const instance of [0, 1, 2]) bodyOf(await call(grant, path, instance), 200);
   await probe();
@@ -59,7 +59,7 @@ describe("tokens under one root that no isolate has checked", () => {
     root = await gatehouse.api.newGrant();
     // A new isolate's first check goes straight to the shard, and takes no notice of its load.
     for (const instance of [0, 1, 2]) bodyOf(await call(root, "/a", instance), 200);
-    await crowd(root, "/a");
+    await overload(root, "/a");
   });
 
   test("each get their own answer, and a revocation still waits out the leases", async () => {
@@ -89,7 +89,7 @@ describe("strict calls", () => {
   let grant;
   beforeAll(async () => {
     grant = await gatehouse.api.newGrant();
-    await crowd(grant, "/strict/a");
+    await overload(grant, "/strict/a");
   });
 
   test("have an entry each by the time of their answer, and the chain verifies", async () => {
@@ -99,8 +99,8 @@ describe("strict calls", () => {
     const expected = Array.from({ length: 90 }, (_, at) => `/strict/${at}`);
     expect(paths.filter((path) => path !== "/strict/a").sort()).toEqual(expected.sort());
     expect(bodyOf(await gatehouse.api.get("/v1/audit/verify"), 200)).toMatchObject({ valid: true });
-    const { owner, aggregators } = await probe();
-    expect(owner).toBeLessThanOrEqual(aggregators.length);
+    const { target, aggregators } = await probe();
+    expect(target).toBeLessThanOrEqual(aggregators.length);
   });
 
   test.each(["dies before", "dies after"])("are refused if the aggregator %s its call", async (fault) => {
@@ -210,16 +210,16 @@ describe("debits", () => {
     expect([await left(children[29]), await left(children[30])]).toEqual([0, 0.0001]);
   });
 
-  describe("in a crowd", () => {
+  describe("under overload", () => {
     let grant;
     beforeAll(async () => {
       grant = await gatehouse.api.newGrant();
       await fund(grant, 1000);
       const debit = await debitsOf(grant);
       await debitTogether(Array.from({ length: 101 }, () => debit(1)));
-      // So that the last second is a crowded one, however slow the machine.
+      // So that the last second is an overloaded one, however slow the machine.
       await rows("UPDATE budget_transactions SET created_at = '9999'");
-      await crowd(grant, "/paid/a");
+      await overload(grant, "/paid/a");
     });
 
     test("200 calls against a budget of 50 put exactly 50 on the origin, and the end is recorded once", async () => {

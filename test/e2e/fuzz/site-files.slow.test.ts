@@ -5,7 +5,7 @@ import { parseAddressList } from "../../../shared/crawlers/list-formats.ts";
 import { compileCrawlerPolicy } from "../../../shared/crawlers/policy.ts";
 import { parseRemoteConfig } from "../../../shared/crawlers/remote-config.ts";
 import { buildRobots } from "../../../shared/crawlers/robots.ts";
-import { forbidder, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
+import { disallowMatcher, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { buildSitemap, isSitemap } from "../../../shared/crawlers/sitemap.ts";
 import { holdsAddress, parseAddress } from "../../../shared/http/addresses.ts";
 import { fill, fuzz } from "../../support/fuzz.ts";
@@ -25,7 +25,7 @@ const policy = compileCrawlerPolicy(configSchema.parse({ crawlers: { rules } }).
 const agents = (size) => fill(size, (index) => `User-agent: a${index}\n`);
 
 fuzz("robots.txt, read and matched", {
-  read: (text) => forbidder(groupFor(parseRobots(text), "GPTBot").rules)("/a/café/b/c"),
+  read: (text) => disallowMatcher(groupFor(parseRobots(text), "GPTBot").rules)("/a/café/b/c"),
   valid: [ROBOTS],
 });
 
@@ -36,7 +36,7 @@ fuzz("robots.txt, merged", {
   shapes: { "agents that are told the same": (size) => `${agents(64 * size)}Disallow: /` },
 });
 
-const forbids = forbidder([{ allow: false, path: "/*a*a*a*a*b$" }]);
+const forbids = disallowMatcher([{ allow: false, path: "/*a*a*a*a*b$" }]);
 
 fuzz("a path, against robots.txt", { read: forbids, valid: ["/aaaa/%7e/é?b"] });
 

@@ -78,7 +78,7 @@ async function signed(count, pad = () => ({})) {
   return gatehouse.send("/signed", { headers: { ...headers, ...pad(headers) } });
 }
 
-const stretched = (size, token) =>
+const padded = (size, token) =>
   tokenOfSize(size, decodeProtectedHeader(token), decodeJwt(token), issuer.keys[0].privateKey);
 
 function connectGrant(workspace) {
@@ -180,10 +180,10 @@ describe("JSON", () => {
 
 describe("credentials", () => {
   limit("characters of a grant token", 48 * KIB, [200, 401], "49152 characters", async (size) =>
-    gatehouse.send("/calendar", { token: await stretched(size, await issuer.mint()) }),
+    gatehouse.send("/calendar", { token: await padded(size, await issuer.mint()) }),
   );
   limit("characters of a connect grant", 32 * KIB, [200, 401], "32768 characters", async (size) =>
-    connect(gatehouse, await stretched(size, await connectGrant())),
+    connect(gatehouse, await padded(size, await connectGrant())),
   );
   limit("levels of a connect grant", 33, [200, 401], "33 levels", async (levels) =>
     connect(gatehouse, await connectGrant({ more: nested(levels - 3) })),

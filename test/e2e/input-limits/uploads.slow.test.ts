@@ -48,14 +48,14 @@ async function signed(path, body) {
 }
 
 /** Adds MCP messages, one at a time, until `isGone`. Returns them, still unfinished. */
-async function crowdOut(isGone) {
-  const crowd = [];
+async function uploadUntilEvicted(isGone) {
+  const others = [];
   const add = () => {
-    if (!isGone() && crowd.length < 24) crowd.push(toMcp());
+    if (!isGone() && others.length < 24) others.push(toMcp());
     return isGone();
   };
   await expect.poll(add, { ...PATIENTLY, interval: 100 }).toBe(true);
-  return crowd;
+  return others;
 }
 
 async function finishAll(uploads) {
@@ -77,14 +77,14 @@ test.each([
 ])("a stalled upload %s makes way, and newer requests pass", async (_, start) => {
   const heard = origin.seen.length;
   const first = await start();
-  const crowd = await crowdOut(() => first.status !== undefined);
+  const others = await uploadUntilEvicted(() => first.status !== undefined);
   expect(await first.answer).toMatchObject({ status: 503, text: expect.stringContaining("Try again") });
   expect(origin.seen).toHaveLength(heard);
-  expect(crowd.length).toBeGreaterThanOrEqual(7);
+  expect(others.length).toBeGreaterThanOrEqual(7);
 
   expect((await gatehouse.send("/page")).status).toBe(200);
   expect((await gatehouse.api.post("/v1/agents", { name: "Quick" })).status).toBe(201);
-  expect(await finishAll(crowd)).toContain(200);
+  expect(await finishAll(others)).toContain(200);
 });
 
 test("on a public route a signed upload loses its proof, and arrives whole", async () => {
@@ -92,9 +92,9 @@ test("on a public route a signed upload loses its proof, and arrives whole", asy
   const logged = () => gatehouse.logs.filter((line) => line.includes("Too many bodies")).length;
   const before = logged();
   const first = await signed("/form", body);
-  const crowd = await crowdOut(() => logged() > before);
+  const others = await uploadUntilEvicted(() => logged() > before);
   expect(await finishAll([first])).toEqual([200]);
   const heard = origin.seen.find(({ url }) => url === "/form");
   expect([String(heard.body) === body, heard.headers["x-gatehouse-identity"]]).toEqual([true, undefined]);
-  await finishAll(crowd);
+  await finishAll(others);
 });

@@ -84,7 +84,7 @@ test.each([
   expect(enforcedFor(crawlers, undefined)).toEqual([]);
 });
 
-test("a crawler's standing follows its user agent, and lists the rules on networks", () => {
+test("a crawler's verdict follows its user agent, and lists the rules on networks", () => {
   const rules = [block({ userAgent: "Other", path: "/a/**" }), allow({ asn: 7 }), block({ userAgent: "gpt" })];
   const [policy, target] = [compilePolicy(parsed(...rules).config), { name: "GPTBot", purpose: "training" }];
   const verdict = verdictFor(policy, target);

@@ -150,7 +150,7 @@ describe("rules", () => {
     return outcomeOf(decide(policy, describeVisit(policy.routes, request), caller));
   }
 
-  test("proof tells three standings apart, and concerns only crawlers", () => {
+  test("proof tells three statuses apart, and concerns only crawlers", () => {
     const rules = [
       { proof: "forged", kind: ["crawler", "person"], action: "block" },
       { proof: "unverified", action: "paymentRequired" },

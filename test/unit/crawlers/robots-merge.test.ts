@@ -6,7 +6,7 @@ import { crawlersSchema } from "../../../shared/crawlers/options.ts";
 import { compileCrawlerPolicy } from "../../../shared/crawlers/policy.ts";
 import { buildRobots } from "../../../shared/crawlers/robots.ts";
 import { decodeRobots, encodeRobots } from "../../../shared/crawlers/robots-bytes.ts";
-import { forbidder, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
+import { disallowMatcher, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { bytesOf, latin1Of, lenientReader, strictReader, withoutAdded } from "../../support/robots.ts";
 
 const SITE = "https://example.com";
@@ -164,9 +164,9 @@ test.each([
     const closed = closedToGoogle ? [closedToGoogle] : [];
     expect(paths.filter((path) => !lenientReader(file)("Googlebot", path))).toEqual(closed);
     // The traffic recorder's reading.
-    expect(paths.filter(forbidder(groupFor(parseRobots(decodeRobots(bytesOf(file))), "Googlebot").rules))).toEqual(
-      closed,
-    );
+    expect(
+      paths.filter(disallowMatcher(groupFor(parseRobots(decodeRobots(bytesOf(file))), "Googlebot").rules)),
+    ).toEqual(closed);
   }
 });
 

@@ -2,7 +2,7 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Aggregator } from "../../../workers/platform/fan-in/aggregator.ts";
 import { LoadMeter, OBJECT_CALLS_A_SECOND } from "../../../workers/platform/fan-in/load.ts";
 import { isOverloaded } from "../../../workers/platform/objects/call.ts";
-import { giveBack, SLOT_LEASE_MS } from "../../../workers/services/limits/turnstile/admission.ts";
+import { releaseSlot, SLOT_LEASE_MS } from "../../../workers/services/limits/turnstile/admission.ts";
 import { Slots } from "../../../workers/services/limits/turnstile/slots.ts";
 
 beforeEach(() => vi.useFakeTimers({ toFake: ["Date"] }));
@@ -54,6 +54,6 @@ test("a lease ends once, however its updates arrive, and a connection made from 
   expect([takenAfter(1), takenAfter(SLOT_LEASE_MS)]).toEqual([2, 1]);
   slots.update({ loan: "connected", is: "returned" });
   expect(slots.taken("key")).toBe(1);
-  giveBack(connection);
+  releaseSlot(connection);
   expect(slots.taken("key")).toBe(0);
 });

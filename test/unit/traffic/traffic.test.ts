@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { parse, stringify } from "yaml";
 import { parseConfig } from "../../../shared/config/parse.ts";
-import { forbidder, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
+import { disallowMatcher, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { CRAWLERS } from "../../../shared/crawlers/table.ts";
 import { explainer } from "../../../shared/decision/explain.ts";
 import { HOUR_MS } from "../../../shared/formats/time.ts";
@@ -63,7 +63,7 @@ test.each([
   ["Disallow: /baz", "/%62%61z", true],
   ["Disallow: /a/b", "/a%2Fb", false],
 ])("robots.txt with %j forbids %s: %s", (rules, target, forbidden) => {
-  expect(forbidder(groupFor(parseRobots(`User-agent: *\n${rules}`), "GPTBot").rules)(target)).toBe(forbidden);
+  expect(disallowMatcher(groupFor(parseRobots(`User-agent: *\n${rules}`), "GPTBot").rules)(target)).toBe(forbidden);
 });
 
 test("at any time of day, a range's few pieces cover it once", () => {

@@ -64,7 +64,7 @@ export interface Listing<Table extends SQLiteTable> extends Bounds {
   order: "ascending" | "descending";
   /** The size in bytes of a row, for a table whose rows can be large. */
   weight?: SQL<number>;
-  /** Where no index does: a quick way to the first `most` rows of a range, and perhaps to others. -1 asks for all. */
+  /** For a list that no index fits: a cheap condition that at least a range's first `most` rows meet. -1 means all. */
   leadTo?(most: number, range: Range): SQL | undefined;
   range?: Range;
   /** The number of rows, where that can be had without reading them. */

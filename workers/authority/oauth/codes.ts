@@ -24,7 +24,7 @@ import {
 } from "./token-request.ts";
 import { OAuthError, refusingAs } from "./wire.ts";
 
-/** A longer grace is for idle windows, and those hold no code. */
+/** Caps the grace for a repeated code. A longer grace is meant for refresh tokens, which an idle client may hold. */
 const MAX_CODE_GRACE_SECONDS = 300;
 
 type Request = AuthRequest & { oauth: OAuthTerms };

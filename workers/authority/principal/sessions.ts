@@ -20,7 +20,7 @@ import { activeGrantsOf } from "./viewer.ts";
 
 const PURPOSE = "principal_dashboard";
 const MAX_SECONDS = secondsOf("24h");
-/** More than each new session adds, so the table needs no schedule. */
+/** Expired sessions that are deleted with each new one, so that the table needs no scheduled job. */
 const PRUNED_AT_ONCE = 10;
 
 export type Session = typeof principalSessions.$inferSelect;

@@ -14,7 +14,7 @@ import { objectNamed } from "../../platform/objects/stub.ts";
 import { type Change, found, lifecycleEntry, notFound } from "../../services/audit/ledger/change.ts";
 import type { RulesChanged } from "../../services/audit/ledger/live-rules.ts";
 import { adoptRules } from "../../services/crawlers/live-rules.ts";
-import { isUnexpired, listLiveRules, parseCopy, readCopy } from "../../services/crawlers/rule-store.ts";
+import { isUnexpired, listLiveRules, parseCachedRules, readCachedRules } from "../../services/crawlers/rule-store.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
 import { duration } from "../api/fields.ts";
@@ -95,12 +95,12 @@ export function removeLiveRule(context: Context, id: string, by = "operator"): P
 }
 
 /** The copy can differ from D1 after a restore, or if KV lost it or took a write late. */
-export async function repairRulesCopy(env: Env): Promise<void> {
-  const [owned, text] = await Promise.all([listLiveRules(env), readCopy(env)]);
+export async function repairRulesCache(env: Env): Promise<void> {
+  const [stored, text] = await Promise.all([listLiveRules(env), readCachedRules(env)]);
   let isSame = false;
   try {
-    const copied = parseCopy(text).rules.filter((rule) => expiryOf(rule) > Date.now());
-    isSame = JSON.stringify(copied) === JSON.stringify(owned);
+    const cached = parseCachedRules(text).rules.filter((rule) => expiryOf(rule) > Date.now());
+    isSame = JSON.stringify(cached) === JSON.stringify(stored);
   } finally {
     if (!isSame) await objectNamed(env.LEDGER, IDENTITIES_CHAIN).publishRulesSoon(IDENTITIES_CHAIN);
   }

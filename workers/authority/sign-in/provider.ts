@@ -40,7 +40,7 @@ interface Client {
 }
 
 function clientFor({ authorityUrl, config }: Context, settings: ProviderSettings, callbackPath: string): Client {
-  // The console has a callback of its own, and its operators are not among `authority.people`.
+  // The console has a callback of its own, and those who use it are not among `authority.people`.
   const decidingClaims = callbackPath === CALLBACK_PATH ? claimNamesIn(config.authority.people) : [];
   const provider = { ...settings, decidingClaims, redirectUri: authorityUrl + callbackPath, fetch: boundedFetch };
   if (!("issuer" in provider)) {

@@ -131,7 +131,7 @@ export async function tryRequest(
   const grant = supposedGrant(context.authorityUrl, scopes, earlier);
   const bearer = grant || earlier ? { grant } : undefined;
   const rejected = earlier && faultOf(earlier);
-  // The list names no person. Its scopes and its fault are what `people` made of the grant.
+  // A recorded request names no principal, and `authority.people` was applied to it already.
   const config = earlier ? { ...site.config, authority: { ...site.config.authority, people: undefined } } : site.config;
   const question = { method, url, ...client, proof, bearer, rejected, remote: remoteConfigOf(site, context) };
   const liveRules = await listLiveRules(context.env);

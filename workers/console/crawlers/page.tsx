@@ -18,7 +18,7 @@ import { consolePage } from "../frame.tsx";
 import { SelectField, TextField } from "../traffic/fields.tsx";
 import { ChallengeSwitch } from "./challenge-switch.tsx";
 import { LiveRules } from "./live-rules.tsx";
-import { type Standing, Standings } from "./standings.tsx";
+import { type CrawlerRow, CrawlerTable } from "./standings.tsx";
 import { CRAWLER_STYLES, SWITCH_STYLES } from "./styles.ts";
 import { FORM_ID, SwitchForm } from "./switch.tsx";
 
@@ -41,7 +41,7 @@ const crawlersQuery = overviewQuery.extend({
 type Query = z.output<typeof crawlersQuery>;
 
 /** Every known crawler, the busiest first. */
-function crawlerRows(context: Context, { crawlers }: Overview): Standing[] {
+function crawlerRows(context: Context, { crawlers }: Overview): CrawlerRow[] {
   const counted = new Map(crawlers.map((row) => [row.name, row]));
   return CRAWLERS.map((target) => ({
     target,
@@ -52,7 +52,7 @@ function crawlerRows(context: Context, { crawlers }: Overview): Standing[] {
   })).sort((a, b) => b.requests - a.requests);
 }
 
-function purposeRows(context: Context, { range }: Query, crawlers: readonly Standing[]): Standing[] {
+function purposeRows(context: Context, { range }: Query, crawlers: readonly CrawlerRow[]): CrawlerRow[] {
   return PURPOSES.map((purpose) => {
     const members = crawlers.filter(({ target }) => target.purpose === purpose);
     return {
@@ -65,7 +65,7 @@ function purposeRows(context: Context, { range }: Query, crawlers: readonly Stan
   });
 }
 
-function matches({ target, requests }: Standing, { q = "", purpose, show }: Query, policy: Policy): boolean {
+function matches({ target, requests }: CrawlerRow, { q = "", purpose, show }: Query, policy: Policy): boolean {
   if (purpose && purpose !== target.purpose) return false;
   if (!`${target.name} ${target.operator}`.toLowerCase().includes(q.trim().toLowerCase())) return false;
   if (show === "seen") return requests > 0;
@@ -97,7 +97,7 @@ export const crawlersPage = consolePage({
   async render(context) {
     const { env } = context;
     const [overview, rules] = await Promise.all([readOverview(env, context.query.range), listLiveRules(env)]);
-    // The search for any id sends a live rule's here, and that is no crawler's name.
+    // The id search links here with a live rule's id as `q`, which must not filter the crawlers.
     const query = { ...context.query, q: rules.some(({ id }) => id === context.query.q) ? undefined : context.query.q };
     const policy = withLiveRules(siteOf(env).policy, rules);
     const crawlers = crawlerRows(context, overview);
@@ -130,7 +130,12 @@ export const crawlersPage = consolePage({
               A switch applies on every path, whatever the proof. A crawler's own switch beats its purpose's.
             </p>
           </div>
-          <Standings context={context} heading="Purpose" policy={policy} rows={purposeRows(context, query, crawlers)} />
+          <CrawlerTable
+            context={context}
+            heading="Purpose"
+            policy={policy}
+            rows={purposeRows(context, query, crawlers)}
+          />
         </section>
         <section class="card stack" aria-labelledby="known">
           <div>
@@ -141,7 +146,7 @@ export const crawlersPage = consolePage({
           </div>
           <Filters context={context} query={query} />
           {found.length > 0 ? (
-            <Standings context={context} heading="Crawler" policy={policy} rows={found} />
+            <CrawlerTable context={context} heading="Crawler" policy={policy} rows={found} />
           ) : (
             <p class="empty">
               No known crawler matches. <a href={consoleUrl(context, "/crawlers")}>Clear the filters</a>.

@@ -8,7 +8,7 @@ import type { Context } from "../../authority/api/context.ts";
 import { figure, Outcome } from "../traffic/words.tsx";
 import { justSwitched, Switch } from "./switch.tsx";
 
-export interface Standing {
+export interface CrawlerRow {
   target: Target;
   /** Where its name leads. */
   href: string;
@@ -58,17 +58,17 @@ function Ruling({ policy, target }: { policy: Policy; target: Target }): JSX.Ele
   );
 }
 
-export function Standings(props: {
+export function CrawlerTable(props: {
   context: Context;
   heading: string;
   policy: Policy;
-  rows: readonly Standing[];
+  rows: readonly CrawlerRow[];
 }): JSX.Element {
   const { context, heading, policy, rows } = props;
   // The focus brings the page back to the row that was switched.
   const switched = justSwitched(context);
   return (
-    <table class="standings">
+    <table class="crawler-table">
       <thead>
         <tr>
           <th scope="col">{heading}</th>

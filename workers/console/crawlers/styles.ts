@@ -31,22 +31,22 @@ export const SWITCH_STYLES = `
 export const CRAWLER_STYLES = `
 .live-rules summary { width: fit-content; font-size: .9rem; }
 .live-rules details > p { margin: .5rem 0; }
-.standings :is(th, td) { vertical-align: middle; }
-.standings tbody th { width: 30%; color: var(--ink); }
-.standings th .muted { display: block; font-size: .8rem; font-weight: 400; }
-.standings .number { width: 6rem; }
-.standings :is(th, td):nth-child(4) { padding-left: 1.5rem; }
-.standings :is(th, td):last-child { width: 6rem; padding-right: 0; text-align: end; }
+.crawler-table :is(th, td) { vertical-align: middle; }
+.crawler-table tbody th { width: 30%; color: var(--ink); }
+.crawler-table th .muted { display: block; font-size: .8rem; font-weight: 400; }
+.crawler-table .number { width: 6rem; }
+.crawler-table :is(th, td):nth-child(4) { padding-left: 1.5rem; }
+.crawler-table :is(th, td):last-child { width: 6rem; padding-right: 0; text-align: end; }
 @media (max-width: 42rem) {
-  .standings thead { display: none; }
-  .standings, .standings tbody { display: block; }
-  .standings tr { display: grid; grid-template-columns: max-content minmax(0, 1fr) max-content; gap: .2rem .8rem; padding: .6rem 0;
+  .crawler-table thead { display: none; }
+  .crawler-table, .crawler-table tbody { display: block; }
+  .crawler-table tr { display: grid; grid-template-columns: max-content minmax(0, 1fr) max-content; gap: .2rem .8rem; padding: .6rem 0;
     border-top: 1px solid var(--line); }
-  .standings tbody tr > :nth-child(n) { width: auto; padding: 0; border: 0; text-align: start; }
-  .standings tbody th { grid-area: 1 / 1 / 2 / 3; }
-  .standings td:nth-child(4) { grid-area: 2 / 1 / 3 / 4; }
-  .standings td:last-child { grid-area: 1 / 3; }
-  .standings td.number { grid-row: 3; font-size: .8rem; }
-  .standings td.number::before { content: attr(data-label) " "; color: var(--muted); }
+  .crawler-table tbody tr > :nth-child(n) { width: auto; padding: 0; border: 0; text-align: start; }
+  .crawler-table tbody th { grid-area: 1 / 1 / 2 / 3; }
+  .crawler-table td:nth-child(4) { grid-area: 2 / 1 / 3 / 4; }
+  .crawler-table td:last-child { grid-area: 1 / 3; }
+  .crawler-table td.number { grid-row: 3; font-size: .8rem; }
+  .crawler-table td.number::before { content: attr(data-label) " "; color: var(--muted); }
 }
 `;

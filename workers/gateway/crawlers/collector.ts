@@ -1,4 +1,4 @@
-// One call to the operator's collector for each visit, after the response.
+// One call to the owner's collector for each visit, after the response.
 
 import { isLogged, type LoggedVisit, logPayload } from "../../../shared/crawlers/log-payload.ts";
 import type { Caller } from "../../../shared/decision/caller.ts";

@@ -86,7 +86,8 @@ export async function answerInMarkdown(
   if (isConvertible(answer, options)) return pageAsMarkdown(exchange, options, answer);
 
   const isOriginsMarkdown = isMarkdown(answer.headers);
-  // What is no page keeps its ranges and validators. A concurrency slot covers only one answer.
+  // A file that is not HTML is fetched again, with the caller's Range and conditional headers. That is skipped under a
+  // concurrency limit, whose slot covers one response.
   const isFile = answer.status === 200 && !isHtml(answer.headers);
   if (isFile && !quota?.slot && CONDITIONS.some((name) => exchange.request.headers.has(name))) {
     await answer.body?.cancel();

@@ -8,7 +8,7 @@ import { objectNamed } from "../../platform/objects/stub.ts";
 import { type Credentials, checkCredentials } from "../recheck.ts";
 import type { CredentialStatus } from "../signatures.ts";
 
-/** Most streams are over by then. One check can make several fetches, for a grant bound to identities elsewhere. */
+/** Rechecks made before the socket is opened. Most streams need no more, and one recheck can take several fetches. */
 const LOCAL_CHECKS = 4;
 /** These objects store nothing, so the number may change. */
 const OBJECTS = 64;
@@ -16,7 +16,7 @@ const OBJECTS = 64;
 const ACK_TIMEOUT_MS = 1000;
 const RESULT_TIMEOUT_MS = 30_000;
 
-// The URL, the name and the messages' fields are as released, since versions overlap during a deployment.
+// The first release called these messages errands. Its URL and fields stay, since versions overlap during a deployment.
 const SOCKET_URL = "https://errands/";
 const NAME = "check a caller again";
 

@@ -2,8 +2,8 @@
 import type { Caller } from "../../../shared/decision/caller.ts";
 import type { Refusal } from "../../../shared/decision/refusals.ts";
 import type { Exchange } from "../../services/origin/exchange.ts";
-import type { SlotLease } from "../quota.ts";
-import { stillHolds, tokenOf } from "../recheck.ts";
+import type { HeldSlot } from "../quota.ts";
+import { isStillAuthorized, tokenOf } from "../recheck.ts";
 import { Rechecker } from "./remote-recheck.ts";
 
 const RECHECK_MS = 5000;
@@ -36,7 +36,7 @@ function watchOf(exchange: Exchange, caller: Caller, release?: () => void): Watc
     const recheck = async (): Promise<void> => {
       const token = tokenOf(exchange, caller);
       const scopes = caller.kind === "agent" ? caller.grant?.scopes : undefined;
-      if (!(await stillHolds(exchange, caller, (signer) => rechecker.check({ token, scopes, signer })))) close();
+      if (!(await isStillAuthorized(exchange, caller, (signer) => rechecker.check({ token, scopes, signer })))) close();
     };
     const timer = exchange.visit.route.access === "protected" ? setInterval(recheck, RECHECK_MS) : null;
     return () => {
@@ -47,7 +47,10 @@ function watchOf(exchange: Exchange, caller: Caller, release?: () => void): Watc
   };
 }
 
-/** A body's pipe would hear of it only at the next write, and an open recheck socket keeps the invocation going. */
+/**
+ * Stops the watch when the client disconnects. A body's pipe would notice only at its next write, and until then the
+ * recheck socket would keep the invocation alive.
+ */
 function untilClientLeaves(watch: Watch, { signal }: Request): Watch {
   return (close) => {
     const stop = watch(close);
@@ -154,7 +157,7 @@ export function watched(
   exchange: Exchange,
   caller: Caller,
   answer: Response,
-  slot: SlotLease | undefined,
+  slot: HeldSlot | undefined,
   from: "origin" | "handler" = "origin",
 ): Response {
   const { headers, webSocket, body } = answer;

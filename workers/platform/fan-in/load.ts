@@ -2,7 +2,7 @@
 export const OBJECT_CALLS_A_SECOND = 400;
 /** The batches of writes that D1 can comfortably take. */
 export const D1_WRITES_A_SECOND = 100;
-/** For each instance of a target. At 10,000 requests a second that each take and return a slot, each gets at most 800 calls. */
+/** Aggregators for one instance of a target. At 10,000 requests a second of two calls each, one takes 800 calls a second. */
 export const AGGREGATORS = 25;
 
 /** Tells when calls come faster than `limit` a second. */

@@ -91,31 +91,32 @@ function debitStatements(debits: readonly Debit[]): Statement[] {
   ];
 }
 
-async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings: Posting[]; isCrowded: boolean }> {
+async function takeBatch(env: Env, debits: readonly Debit[]): Promise<{ postings: Posting[]; isOverloaded: boolean }> {
   const [overload, , , taken] = await runBatch<Posting>(env, [
     { sql: IS_OVERLOADED, params: [D1_WRITES_A_SECOND, isoTime(Date.now() - 1000)] },
     ...debitStatements(debits),
     { sql: `${POSTINGS} WHERE t.id IN (SELECT value FROM json_each(?))`, params: [idsOf(debits)] },
   ]);
-  return { postings: taken?.results ?? [], isCrowded: Boolean(overload?.results.length) };
+  return { postings: taken?.results ?? [], isOverloaded: Boolean(overload?.results.length) };
 }
 
 /**
- * For the gateway, whose debits have no keys. One that was not taken has no postings. Null is for one that was not
- * reached, which cannot happen to the first.
+ * For the gateway, whose debits have no idempotency keys. A debit's answer is its postings, none if it was refused,
+ * or null if it was not tried. The first is always tried.
  */
 export async function applyDebits(env: Env, debits: readonly Debit[]): Promise<Reply<Posting[] | null>> {
   const taken = new Map<string, Posting[]>();
-  let [waiting, isCrowded] = [debits, false];
+  let [waiting, isOverloaded] = [debits, false];
   for (let round = 0; round < MAX_ROUNDS && waiting.length > 0; round++) {
     const batch = await takeBatch(env, waiting.slice(0, MAX_BATCH));
     for (const [id, postings] of Map.groupBy(batch.postings, (one) => one.transactionId)) taken.set(id, postings);
-    isCrowded ||= batch.isCrowded;
+    isOverloaded ||= batch.isOverloaded;
     // The first debit that can be paid is always taken, so a batch that took nothing has refused them all.
     waiting = batch.postings.length > 0 ? waiting.filter(({ id }) => !taken.has(id)) : waiting.slice(MAX_BATCH);
   }
   const unreached = new Set(waiting);
-  return { answers: debits.map((debit) => (unreached.has(debit) ? null : (taken.get(debit.id) ?? []))), isCrowded };
+  const answers = debits.map((debit) => (unreached.has(debit) ? null : (taken.get(debit.id) ?? [])));
+  return { answers, isCrowded: isOverloaded };
 }
 
 /** Finds a debit's postings: with a key, those of whichever debit first used it. */

@@ -5,7 +5,7 @@ import { withDeadline } from "../../platform/deadline.ts";
 import type { Env, Io } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
 import { perIsolate, type Site, siteOf } from "../../platform/site.ts";
-import { NO_RULES, parseCopy, type RuleSnapshot, readCopy } from "./rule-store.ts";
+import { NO_RULES, parseCachedRules, type RuleSnapshot, readCachedRules } from "./rule-store.ts";
 
 const REREAD_MS = 15_000;
 const FIRST_READ_WAIT_MS = 300;
@@ -21,7 +21,7 @@ interface Known {
 
 const knownOf = perIsolate(
   (): Known => ({
-    cache: new Cached({ name: "the live rules", ttlMs: REREAD_MS, load: readCopy, parse: parseCopy }),
+    cache: new Cached({ name: "the live rules", ttlMs: REREAD_MS, load: readCachedRules, parse: parseCachedRules }),
     snapshot: NO_RULES,
   }),
 );

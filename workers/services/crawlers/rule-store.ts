@@ -26,17 +26,17 @@ export async function listLiveRules(env: Env): Promise<LiveRule[]> {
   return rows.map(({ id, rule, createdAt, expiresAt }) => ({ id, ...rule, createdAt, expiresAt }));
 }
 
-export async function readCopy(env: Env): Promise<string> {
+export async function readCachedRules(env: Env): Promise<string> {
   return (await env.COPIES.get(KEY)) ?? JSON.stringify(NO_RULES);
 }
 
-export function parseCopy(text: string): RuleSnapshot {
+export function parseCachedRules(text: string): RuleSnapshot {
   const { version, rules } = JSON.parse(text);
   if (typeof version !== "number" || !Array.isArray(rules)) throw new Error("it is not a list of rules");
   return { version, rules };
 }
 
 /** Only the ledger calls this, so that writes are in order and a second apart. */
-export function writeCopy(env: Env, snapshot: RuleSnapshot): Promise<void> {
+export function writeCachedRules(env: Env, snapshot: RuleSnapshot): Promise<void> {
   return env.COPIES.put(KEY, JSON.stringify(snapshot));
 }

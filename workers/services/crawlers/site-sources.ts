@@ -6,7 +6,7 @@ import { readText } from "../../platform/bodies.ts";
 import { Cached, SOURCE_TIMEOUT_MS } from "../../platform/cache.ts";
 import { withDeadline, withTimeLimit } from "../../platform/deadline.ts";
 import type { Env } from "../../platform/env.ts";
-import { mayWriteCopy } from "../limits/kv-writes.ts";
+import { mayWriteCache } from "../limits/kv-writes.ts";
 import { originUrl, publicFetch } from "../origin/addressing.ts";
 import { type BareExchange, publicOrigin } from "../origin/exchange.ts";
 import { readRobots } from "./robots-body.ts";
@@ -25,8 +25,8 @@ type Source = { cache: Cached<string, BareExchange["env"]>; load(signal: AbortSi
 const sources = new BoundedMap<string, Source>(4);
 
 /** A file that holds the time, or differs by user agent, is new on every request. */
-export async function mayCopy(env: Partial<Env>): Promise<boolean> {
-  return !env.TURNSTILE || mayWriteCopy(env as Env, "site files");
+export async function mayWriteKv(env: Partial<Env>): Promise<boolean> {
+  return !env.TURNSTILE || mayWriteCache(env as Env, "site files");
 }
 
 /** `load` is given anew each time, since it may send the current visitor's headers. `check` throws if a text is no good. */
@@ -42,7 +42,7 @@ function latestGood(
     return text;
   };
   const source: Source = sources.get(id) ?? {
-    cache: new Cached({ name, id, ttlMs: 0, load: (_env, signal) => source.load(signal), parse, mayCopy }),
+    cache: new Cached({ name, id, ttlMs: 0, load: (_env, signal) => source.load(signal), parse, mayWriteKv }),
     load,
   };
   source.load = load;

@@ -110,7 +110,7 @@ export class WebhookCourier extends DurableObject<Env> {
     return next?.dueAt ?? null;
   }
 
-  /** No attempt is counted, so the deliveries wait for the right secret. Each new one wakes this, and so is marked. */
+  /** Puts the error on the newest deliveries. It counts no attempt, so they are sent once the secret is right. */
   async #showWrongSecret(webhookId: string): Promise<void> {
     const db = databaseOf(this.env);
     const { seq, dueAt, lastError } = deliveries;

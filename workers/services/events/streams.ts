@@ -20,7 +20,7 @@ export const MAX_STREAMS = 5;
 export const RENEW_LISTENING_MS = 600_000;
 const STREAMS_URL = "https://streams/";
 const HEARTBEAT_MS = 15_000;
-/** The first write to a closed connection succeeds and only provokes the reset, so it takes a few. */
+/** The writes that it takes to notice a closed connection, since the first one still succeeds. */
 const PROBES = 4;
 const PROBE_MS = 50;
 /** Of the 50 queries that the Free plan allows an invocation. */
@@ -74,7 +74,7 @@ export class Streams extends DurableObject<Env> {
     this.#allowance = { reads: READS_PER_INVOCATION, renewed: Promise.withResolvers() };
   }
 
-  /** Streams read on long after the last call to this object. An alarm is an invocation that it can give itself. */
+  /** Waits for a D1 query to be allowed. When this invocation's are spent, an alarm starts a new one. */
   async #mayRead(): Promise<void> {
     while (this.#allowance.reads === 0) {
       const { renewed } = this.#allowance;

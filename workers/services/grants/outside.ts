@@ -5,7 +5,7 @@ import { SOURCE_TIMEOUT_MS } from "../../platform/cache.ts";
 import { withTimeLimit } from "../../platform/deadline.ts";
 import type { Env, Io } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
-import { outliving } from "../../platform/keep-alive.ts";
+import { keepAlive } from "../../platform/keep-alive.ts";
 import { perIsolate, siteOf } from "../../platform/site.ts";
 import { type KeySet, outsideKeys } from "./key-sets.ts";
 import type { RevocationCheck } from "./leases.ts";
@@ -65,7 +65,7 @@ export function onlineCheck(token: string, cacheMs: number): RevocationCheck {
     while (askingUntil !== 0 && askingUntil === deadline && Date.now() < deadline) await scheduler.wait(10);
     if (arrivedAt < answer.until) return answer.revoked;
     if (Date.now() < failedUntil) throw new Error("the outside server failed a token check a moment ago");
-    return outliving(io, ask(io.env));
+    return keepAlive(io, ask(io.env));
   }
 
   return (io) => {

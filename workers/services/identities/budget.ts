@@ -61,7 +61,7 @@ export async function mayFetch(env: Env, pool: "known" | "new", domain: string):
   const { perMinute, perDomainPerMinute } = siteOf(env).config.identities.fetching;
   const windows = windowsOf(env);
   const now = Date.now();
-  // The domain comes first: what it is refused must not count against everyone else.
+  // The domain's limit comes first, so that a fetch which it refuses does not spend the limit that all share.
   const allowances = [
     { key: `identities:${pool}:${domain}`, limit: perDomainPerMinute },
     { key: `identities:${pool}`, limit: perMinute },

@@ -10,9 +10,9 @@ import { cacheLifetimeMs, retryDelayMs } from "../../../shared/signatures/freshn
 import { withDeadline } from "../../platform/deadline.ts";
 import type { Env, Io } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
-import { outliving } from "../../platform/keep-alive.ts";
+import { keepAlive } from "../../platform/keep-alive.ts";
 import { siteOf } from "../../platform/site.ts";
-import { type CopyKind, mayWriteCopy } from "../limits/kv-writes.ts";
+import { type CacheKind, mayWriteCache } from "../limits/kv-writes.ts";
 import { guardedFetch } from "../outbound/fetch.ts";
 import { isNamed, mayFetch } from "./budget.ts";
 
@@ -117,7 +117,7 @@ export class FetchedDocuments<T> {
         return { ok: false, reason: "down", message: "Keys cannot be looked up now. Try again." };
       })
       .finally(() => this.#loadingUntil.delete(url));
-    return outliving(io, loading);
+    return keepAlive(io, loading);
   }
 
   /** Returns a failure only if nothing was sent. Those cost nothing to repeat, so they are not remembered. */
@@ -178,8 +178,8 @@ export class FetchedDocuments<T> {
     else this.#write(io, this.#writeKv(io.env, url, stored, before ? "known documents" : "new documents"));
   }
 
-  async #writeKv(env: Env, url: string, stored: Stored, kind: CopyKind): Promise<void> {
-    if (!(await mayWriteCopy(env, isNamed(env, url) ? "named documents" : kind))) return;
+  async #writeKv(env: Env, url: string, stored: Stored, kind: CacheKind): Promise<void> {
+    if (!(await mayWriteCache(env, isNamed(env, url) ? "named documents" : kind))) return;
     await env.COPIES.put(this.#key(url), JSON.stringify(stored), { expirationTtl: KNOWN_SECONDS });
   }
 

@@ -12,9 +12,9 @@ import { readText, TooLargeError } from "../../platform/bodies.ts";
 import { withDeadline, withTimeLimit } from "../../platform/deadline.ts";
 import type { Io } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
-import { outliving } from "../../platform/keep-alive.ts";
+import { keepAlive } from "../../platform/keep-alive.ts";
 import { siteOf } from "../../platform/site.ts";
-import { mayWriteCopy } from "../limits/kv-writes.ts";
+import { mayWriteCache } from "../limits/kv-writes.ts";
 import { mayFetch } from "./budget.ts";
 import { countFailure } from "./failures.ts";
 
@@ -75,7 +75,7 @@ function checked(text: string, did: string, ref: string): Resolved | undefined {
 }
 
 async function writeKv({ env }: Io, key: string, text: string): Promise<void> {
-  if (await mayWriteCopy(env, "new documents")) await env.COPIES.put(key, text, { expirationTtl: KV_SECONDS });
+  if (await mayWriteCache(env, "new documents")) await env.COPIES.put(key, text, { expirationTtl: KV_SECONDS });
 }
 
 async function load(io: Io, did: string, ref: string): Promise<Resolution> {
@@ -132,7 +132,7 @@ export async function documentByRef(io: Io, did: string, ref: string): Promise<R
     return resolution;
   };
   const loading = load(io, did, ref).then(remember);
-  return outliving(
+  return keepAlive(
     io,
     loading.finally(() => loadingUntil.delete(key)),
   );

@@ -7,13 +7,13 @@ import { take } from "./limiter.ts";
 const WRITES_PER_DAY = 100;
 
 /** Each has its own allowance, so that made-up names cannot spend that of the configured ones. */
-export type CopyKind = "site files" | "named documents" | "known documents" | "new documents";
+export type CacheKind = "site files" | "named documents" | "known documents" | "new documents";
 
 /** The day on which this isolate last found each allowance spent. */
-const spentOn = new Map<CopyKind, string>();
+const spentOn = new Map<CacheKind, string>();
 
 /** Counts one write against today's allowance. Throws if the limiter is down. */
-export async function mayWriteCopy(env: Env, kind: CopyKind): Promise<boolean> {
+export async function mayWriteCache(env: Env, kind: CacheKind): Promise<boolean> {
   const day = isoTime().slice(0, 10);
   if (spentOn.get(kind) === day) return false;
   const { allowed } = await take(env, `kv writes:${kind}:${day}`, { limit: WRITES_PER_DAY, windowMs: DAY_MS });

@@ -10,7 +10,7 @@ import { objectNamed } from "../../platform/objects/stub.ts";
 import { type Admission, TURNSTILE_TIMEOUT_MS } from "./turnstile/admission.ts";
 import { requestAdmission } from "./turnstile/apply.ts";
 import { counterKey } from "./turnstile/counts.ts";
-import type { Once } from "./turnstile/spent.ts";
+import type { SingleUseValue } from "./turnstile/spent.ts";
 import type { LimiterObject, Rate, Taken, Use } from "./turnstile/turnstile.ts";
 
 /** The window that each subject was last refused by. It cannot have room before it ends, so no object need be asked. */
@@ -60,7 +60,12 @@ export function stillFull(subject: string, limits: readonly RuleLimits[]): Usage
 }
 
 /** Spends one of `subject`'s nonces and counts a request against its limits, in one call at most. */
-export async function admit(io: Io, subject: string, limits: readonly RuleLimits[], nonce?: Once): Promise<Admission> {
+export async function admit(
+  io: Io,
+  subject: string,
+  limits: readonly RuleLimits[],
+  nonce?: SingleUseValue,
+): Promise<Admission> {
   const usage = stillFull(subject, limits);
   if (usage) {
     const spent = nonce && (await requestAdmission(io, { subject, limits: [], nonce }));

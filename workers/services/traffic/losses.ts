@@ -1,7 +1,7 @@
 /** Losses that no stored batch has carried yet. */
 let unreported = new Map<string, number>();
 
-/** Counts records that were dropped. The operator sees the totals. */
+/** Counts records that were dropped. The owner sees the totals. */
 export function countLoss(kind: string, count: number): void {
   unreported.set(kind, (unreported.get(kind) ?? 0) + count);
 }

@@ -1,13 +1,13 @@
 import { BoundedMap } from "../../../shared/bounds/bounded-map.ts";
 import { buildRobots } from "../../../shared/crawlers/robots.ts";
-import { forbidder, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
+import { disallowMatcher, groupFor, parseRobots } from "../../../shared/crawlers/robots-file.ts";
 import { addTally } from "../../../shared/traffic/tallies.ts";
 import { cacheKey } from "../../platform/cache.ts";
 import { withDeadline } from "../../platform/deadline.ts";
 import type { Env } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
 import { liveSiteOf } from "../crawlers/live-rules.ts";
-import { mayCopy, ORIGIN_ROBOTS } from "../crawlers/site-sources.ts";
+import { mayWriteKv, ORIGIN_ROBOTS } from "../crawlers/site-sources.ts";
 import { countsAt, noteLoss, type TrafficBatch } from "./batch.ts";
 
 const KV_TIMEOUT_MS = 1000;
@@ -26,7 +26,7 @@ async function checkOf(env: Env, originText: string): Promise<RobotsCheck> {
   const served = crawlers ? parseRobots(buildRobots(crawlers, origin, "")) : origin;
   const byName = new Map<string, (target: string) => boolean>();
   return (name, target) => {
-    const forbids = byName.get(name) ?? forbidder(groupFor(served, name).rules);
+    const forbids = byName.get(name) ?? disallowMatcher(groupFor(served, name).rules);
     byName.set(name, forbids);
     return forbids(target);
   };
@@ -41,26 +41,28 @@ async function remember(env: Env, file: string, text: string): Promise<RobotsChe
   return forbids;
 }
 
-function readCopy(env: Env, file: string): Promise<string | null> {
+function readCachedRobots(env: Env, file: string): Promise<string | null> {
   return withDeadline(env.COPIES.get(cacheKey(ORIGIN_ROBOTS, file)), KV_TIMEOUT_MS);
 }
 
-async function keepCopy(env: Env, { file, text }: { file: string; text: string }): Promise<void> {
+async function cacheRobots(env: Env, { file, text }: { file: string; text: string }): Promise<void> {
   await remember(env, file, text);
-  if (text === ((await readCopy(env, file)) ?? "") || !(await mayCopy(env))) return;
+  if (text === ((await readCachedRobots(env, file)) ?? "") || !(await mayWriteKv(env))) return;
   await withDeadline(env.COPIES.put(cacheKey(ORIGIN_ROBOTS, file), text), KV_TIMEOUT_MS);
 }
 
 async function checkFor(env: Env, file: string): Promise<RobotsCheck> {
   const cached = checks.get(file);
-  return cached && Date.now() < cached.until ? cached.forbids : remember(env, file, (await readCopy(env, file)) ?? "");
+  return cached && Date.now() < cached.until
+    ? cached.forbids
+    : remember(env, file, (await readCachedRobots(env, file)) ?? "");
 }
 
 /** Turns a batch's `asked` into counts. It never throws: the other counts matter more. */
 export async function runRobotsChecks(env: Env, batch: TrafficBatch): Promise<void> {
   const logKvFault = (error: unknown): void => logFault("the copy of robots.txt in KV", error);
   if (batch.hasReadRobots) checks.clear();
-  if (batch.fetchedRobots) await keepCopy(env, batch.fetchedRobots).catch(logKvFault);
+  if (batch.fetchedRobots) await cacheRobots(env, batch.fetchedRobots).catch(logKvFault);
   batch.fetchedRobots = undefined;
   const byFile = [...Map.groupBy(batch.asked.values(), ({ file }) => file)];
   batch.asked.clear();

@@ -11,7 +11,7 @@ import type { Env } from "../../platform/env.ts";
 import type { TrafficBatch } from "./batch.ts";
 import { pruneLegacy, readLegacyLastSeq } from "./legacy.ts";
 
-/** Two minutes stay in the head for this long after their end, while their last batches arrive. */
+/** How long a period that has ended stays in the head row, for its late batches. */
 const CLOSING_MS = 10_000;
 /** Listed requests leave the head once there are this many. */
 const LISTED_PER_MOVE = 50;

@@ -25,7 +25,7 @@ export const milestones = sqliteTable(
 );
 
 /** How many of an account's grants had each status at the time `at`, with its chain at `seq`. */
-export const censuses = sqliteTable("censuses", {
+export const grantSnapshots = sqliteTable("censuses", {
   chain: text("chain").primaryKey(),
   seq: integer("seq").notNull(),
   at: text("at").notNull(),

@@ -58,7 +58,7 @@ export const grants = sqliteTable(
     handles: text("handles", { mode: "json" }).$type<string[]>().notNull(),
     issuedAt: text("issued_at").notNull(),
     expiresAt: text("expires_at").notNull(),
-    /** Follows the Revocations object, which is what refuses a token. */
+    /** For lists only. A revoked token is refused by `services/grants`, which does not read this. */
     revokedAt: text("revoked_at"),
   },
   (table) => [

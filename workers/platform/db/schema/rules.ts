@@ -1,7 +1,7 @@
 import { integer, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import type { CrawlerRuleOptions } from "../../../../shared/crawlers/options.ts";
 
-/** The owner of the live rules. The gateway reads a copy in KV. */
+/** The source of truth for live rules. The gateway reads a cache of them in KV. */
 export const liveRules = sqliteTable("live_rules", {
   /** The order in which they were added. */
   seq: integer("seq").primaryKey(),

@@ -11,6 +11,13 @@ import { auditSegments, type SegmentRow } from "../../../platform/db/schema/ledg
 import type { Env } from "../../../platform/env.ts";
 import { fromStore } from "../../../platform/faults.ts";
 
+declare module "../../../platform/env.ts" {
+  interface Env {
+    /** Needed only with `authority.audit.archiveAfter`, so that an account without R2 can deploy. */
+    AUDIT_ARCHIVE?: R2Bucket;
+  }
+}
+
 /** A segment's signature is weaker than a checkpoint: the ledger vouches for what it moved, which it had to read from D1. */
 export const SEGMENT_TYPE = "audit-segment+jwt";
 

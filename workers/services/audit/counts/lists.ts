@@ -1,4 +1,7 @@
 // The lists that have stored counts: a chain's entries and an account's grants, all of them or those with one value.
+// A facet is a column that narrows a list, such as the agent. A step is a run of `STEP` rows that are counted together.
+// A milestone records how many of a list's entries come up to some `seq`, and a subtotal how many of its grants lie in a
+// range of ids. A total is then a stored count, plus the few rows that came after it.
 import { and, type SQL, sql } from "drizzle-orm";
 
 /** Rows that are counted at a time. */
@@ -40,7 +43,7 @@ export const ENTRIES = {
       name: "entries by action",
       column: "action",
       index: "audit_by_action",
-      // Spelt out, so that SQLite can see that the index, which leaves the gateway's out, will do.
+      // This repeats the condition of the partial index, or SQLite would not use it.
       only: "action <> 'gateway.calls'",
     },
     calls: { name: "entries of calls", column: "action", only: "+action = 'gateway.calls'" },

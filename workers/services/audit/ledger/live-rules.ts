@@ -1,7 +1,7 @@
 // Changes to the live rules, and their copy in KV. The ledger runs these one at a time, so no copy leaves a change out.
 import { withDeadline } from "../../../platform/deadline.ts";
 import { logFault } from "../../../platform/faults.ts";
-import { listLiveRules, type RuleSnapshot, writeCopy } from "../../crawlers/rule-store.ts";
+import { listLiveRules, type RuleSnapshot, writeCachedRules } from "../../crawlers/rule-store.ts";
 import type { Change } from "./change.ts";
 import type { LedgerContext } from "./context.ts";
 
@@ -12,7 +12,7 @@ const KV_TIMEOUT_MS = 2000;
 /** The tries double up to this, since a spent quota fails every write until midnight. */
 const MAX_RETRY_MS = 60_000;
 
-interface CopyState {
+interface CacheState {
   isBehind: boolean;
   version: number;
   writeAfter: number;
@@ -22,11 +22,11 @@ interface CopyState {
 /** `snapshot` is absent if the change committed and D1 then failed. The alarm still writes the copy. */
 export type RulesChanged = { ok: boolean; snapshot?: RuleSnapshot };
 
-function stateOf({ storage }: LedgerContext): CopyState {
-  return storage.kv.get<CopyState>(KEY) ?? { isBehind: false, version: 0, writeAfter: 0, failures: 0 };
+function stateOf({ storage }: LedgerContext): CacheState {
+  return storage.kv.get<CacheState>(KEY) ?? { isBehind: false, version: 0, writeAfter: 0, failures: 0 };
 }
 
-function update(ledger: LedgerContext, changes: Partial<CopyState>): void {
+function update(ledger: LedgerContext, changes: Partial<CacheState>): void {
   ledger.storage.kv.put(KEY, { ...stateOf(ledger), ...changes });
 }
 
@@ -44,7 +44,7 @@ export async function publishRules(ledger: LedgerContext, taken?: RuleSnapshot):
   if (!isBehind) return;
   if (Date.now() < writeAfter) return ledger.wakeWithin(writeAfter - Date.now());
   try {
-    await withDeadline(writeCopy(ledger.env, taken ?? (await takeSnapshot(ledger))), KV_TIMEOUT_MS);
+    await withDeadline(writeCachedRules(ledger.env, taken ?? (await takeSnapshot(ledger))), KV_TIMEOUT_MS);
     update(ledger, { isBehind: false, writeAfter: Date.now() + WRITE_GAP_MS, failures: 0 });
   } catch (error) {
     logFault("could not copy the live rules to KV", error);

@@ -1,6 +1,6 @@
 // The messages between isolates and the limiter's objects. Deployments overlap, so fields keep their released names.
 import type { RuleLimits, Usage } from "../../../../shared/limits/limits.ts";
-import type { Once } from "./spent.ts";
+import type { SingleUseValue } from "./spent.ts";
 
 export const TURNSTILE_TIMEOUT_MS = 3000;
 /** How long a leased slot stays taken unless it is renewed. */
@@ -10,7 +10,7 @@ export interface AdmissionRequest {
   /** Whose nonce and limits these are. It picks the shard. */
   subject: string;
   limits: readonly RuleLimits[];
-  nonce?: Once;
+  nonce?: SingleUseValue;
   /** A lease's ID. With it, any slot is leased, because a lease can travel in a batch and a connection cannot. */
   loan?: string;
 }
@@ -35,6 +35,6 @@ export function newSlot(release: () => void): Slot {
   return Object.assign(() => undefined, { [Symbol.dispose]: release });
 }
 
-export function giveBack(slot: object): void {
+export function releaseSlot(slot: object): void {
   (slot as Disposable)[Symbol.dispose]();
 }

@@ -10,9 +10,9 @@ import { ADMIT_TARGET } from "../fan-in-target.ts";
 import {
   type Admission,
   type AdmissionRequest,
-  giveBack,
   type LeaseUpdate,
   newSlot,
+  releaseSlot,
   SLOT_LEASE_MS,
   type Slot,
   TURNSTILE_TIMEOUT_MS,
@@ -35,7 +35,7 @@ async function admitWithConnection(io: Io, shard: string, request: AdmissionRequ
     return await withDeadline(answer, TURNSTILE_TIMEOUT_MS);
   } catch (error) {
     // A public request goes on uncounted, and would otherwise keep a late slot for as long as it streams.
-    answer.then((late) => late.outcome === "admitted" && late.slot && giveBack(late.slot)).catch(() => undefined);
+    answer.then((late) => late.outcome === "admitted" && late.slot && releaseSlot(late.slot)).catch(() => undefined);
     throw error;
   }
 }
@@ -53,7 +53,7 @@ function renewLease(io: Io, shard: string, leaseId: string): Slot {
     if (staysLeased) return askBatched(io, shard, { loan: leaseId, is: "renewed" });
     const connection = await objectNamed(io.env.TURNSTILE, shard).connectLoan(leaseId);
     clearInterval(timer);
-    return ended.then(() => giveBack(connection));
+    return ended.then(() => releaseSlot(connection));
   }
 
   void ended.then(() => {

@@ -19,7 +19,7 @@ const SWEEP = `
   DELETE FROM spent WHERE hash IN
     (SELECT hash FROM (SELECT * FROM spent WHERE hash >= ? ORDER BY hash LIMIT ?) WHERE expires_at < ?)`;
 
-export interface Once {
+export interface SingleUseValue {
   hash: string;
   expiresAt: number;
 }
@@ -33,8 +33,8 @@ function sweep(sql: SqlStorage, added: number, over: number): void {
   sql.exec(SWEEP, crypto.randomUUID().slice(0, 8), SWEEP_RATIO * Math.max(added, SWEEP_EVERY), over);
 }
 
-/** Returns those of `all` that were fresh: of two with one hash, the first. None of them is fresh now. */
-export function spendAll(sql: SqlStorage, all: readonly Once[]): Set<Once> {
+/** Marks every value as spent, and returns those that were unused. Of two with one hash, it returns the first. */
+export function spendAll(sql: SqlStorage, all: readonly SingleUseValue[]): Set<SingleUseValue> {
   if (all.length === 0) return new Set();
   const over = Date.now() - CLOCK_MARGIN_MS;
   sweep(sql, all.length, over);

@@ -8,7 +8,7 @@ import type { Reply, Target } from "../../../platform/fan-in/target.ts";
 import type { Admission, AdmissionRequest, LeaseUpdate, Slot } from "./admission.ts";
 import { type Counted, Counts } from "./counts.ts";
 import { Slots } from "./slots.ts";
-import { type Once, refund, SPENT_TABLE, spendAll } from "./spent.ts";
+import { refund, type SingleUseValue, SPENT_TABLE, spendAll } from "./spent.ts";
 import { readWindow, UnsavedCalls, uncountIn, WINDOWS_TABLE } from "./windows.ts";
 
 declare module "../../../platform/env.ts" {
@@ -139,7 +139,7 @@ export abstract class LimiterObject extends DurableObject<Env> {
   }
 
   /** Whether a fresh nonce may stay. Asked only once it is spent, so that replays cannot use up a signer's ration. */
-  #mayStore(subject: string, { hash, expiresAt }: Once, counts: Counts): boolean {
+  #mayStore(subject: string, { hash, expiresAt }: SingleUseValue, counts: Counts): boolean {
     const { sql } = this.ctx.storage;
     if (expiresAt <= Date.now() + SHORT_LIFE_MS || sql.databaseSize < RATIONING_BYTES) return true;
     if (counts.add(subject, [{ rule: "long-lived nonces", rpm: LONG_NONCES_A_MINUTE }]).outcome === "admitted")

@@ -13,7 +13,10 @@ export function lastOf(list: List, column: "key" | "place"): SQL {
   return sql`coalesce((SELECT ${sql.raw(`milestone.${column}`)} FROM ${milestonesOf(list)} ORDER BY milestone.key DESC LIMIT 1), 0)`;
 }
 
-/** The list's entries up to this one are in its milestones. Without an index, it gets one in every step that has any. */
+/**
+ * The last `seq` that the list's milestones cover. A list with no index gets a milestone in every step where it has
+ * entries, so it is covered as far as the whole chain is.
+ */
 export function countedThrough(list: List): SQL {
   return lastOf(list.facet.index ? list : wholeList(ENTRIES, list.chain), "key");
 }

@@ -89,7 +89,7 @@ function addLeaves(chain: string, facet: Facet, now: string): SQL {
     )}`;
 }
 
-/** Just past the last id of the next step, and itself no id. Null if there is not a whole step. */
+/** The exclusive upper bound of the next `STEP` grants: the last one's id with "+" added. Null if fewer remain. */
 function endOfStep(chain: string): SQL {
   return sql`(SELECT id || '+' FROM ${uncoveredGrants(chain)} LIMIT 1 OFFSET ${STEP - 1})`;
 }
