@@ -9,7 +9,7 @@ import { understood } from "./command.ts";
 import { CommandError, EXIT } from "./errors.ts";
 import { typedPath } from "./paths.ts";
 import { loadKeys } from "./runtime/data-dir.ts";
-import { fetchFromServer, findServer, type RunningServer } from "./runtime/holder.ts";
+import { fetchFromServer, findServer, type RunningServer } from "./runtime/running-server.ts";
 import { plain } from "./terminal.ts";
 
 export interface AuthorityFlags {

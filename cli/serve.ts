@@ -16,8 +16,8 @@ import { createLog, type Log, type LogFormat } from "./runtime/log.ts";
 import { LocalPasswords } from "./runtime/passwords.ts";
 import { LOOPBACK } from "./runtime/ports.ts";
 import { reloader } from "./runtime/reload.ts";
-import { shieldWorkerdFromTerminal } from "./runtime/shield.ts";
 import { obeySignals } from "./runtime/signals.ts";
+import { shieldWorkerdFromTerminal } from "./runtime/terminal-signals.ts";
 import { watchFile } from "./runtime/watch-file.ts";
 import { endWorkerdWithUs } from "./runtime/watchdog.ts";
 

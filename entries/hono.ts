@@ -2,7 +2,7 @@
 import type { Context, MiddlewareHandler } from "hono";
 import { CONNECT_PATH, DISCOVERY_PATH } from "../shared/agentpi/discovery.ts";
 import type { Gatehouse } from "../workers/app/gatehouse.ts";
-import type { Access, Requirement } from "../workers/gateway/access.ts";
+import type { Access, Requirement } from "../workers/gateway/require-grant-types.ts";
 
 /** Hono would copy the old response's headers over the new one's. */
 function replaceResponse(c: Context, response: Response): void {

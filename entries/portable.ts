@@ -2,5 +2,5 @@
 export { createPrompt } from "../shared/agentpi/discovery.ts";
 export type { Hooks, IdempotencyStore, JtiStore, Provisioning, ResolutionEvent } from "../shared/config/hooks.ts";
 export { createGatehouse, type Gatehouse } from "../workers/app/gatehouse.ts";
-export type { Access, Requirement } from "../workers/gateway/access.ts";
+export type { Access, Requirement } from "../workers/gateway/require-grant-types.ts";
 export { type ConfigInput, loadConfig } from "./config.ts";

@@ -9,7 +9,7 @@ import type { AuditRecord } from "../../workers/services/audit/ledger/change.ts"
 import { type Debit, newDebit } from "../../workers/services/budgets/debit.ts";
 import { DEBIT_TARGET } from "../../workers/services/budgets/fan-in-target.ts";
 import { CHECK_TARGET } from "../../workers/services/grants/fan-in-target.ts";
-import { fanIn } from "../../workers/services/limits/fan-in.ts";
+import { fanIn } from "../../workers/services/limits/fan-in-clients.ts";
 import { ADMIT_TARGET } from "../../workers/services/limits/fan-in-target.ts";
 import { admit } from "../../workers/services/limits/limiter.ts";
 import {

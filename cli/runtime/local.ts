@@ -7,9 +7,9 @@ import { CommandError } from "../errors.ts";
 import { atAddress } from "./address.ts";
 import { bundleWorker, readWranglerFile, WORKER_ENTRY } from "./bundle.ts";
 import { isSampleDir, loadKeys, type Rotation, rotateSecret, saveKeys } from "./data-dir.ts";
-import { announceServer, forgetServer } from "./holder.ts";
 import { lockDataDir } from "./lock.ts";
 import { claimPort, LOOPBACK } from "./ports.ts";
+import { announceServer, forgetServer } from "./running-server.ts";
 import { restartWorkerd, startWorkerd, type WorkerSpec, workerOptions } from "./workerd.ts";
 
 export interface LocalOptions {

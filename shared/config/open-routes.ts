@@ -1,8 +1,8 @@
 // Finds protected routes that guard less than they seem to. The gateway's own decision confirms each example.
 import { compilePolicy, decide, type Policy } from "../decision/decide.ts";
 import type { Route } from "../routes/table.ts";
-import { compareDemands, leastCallerOf } from "./demands.ts";
 import { type Finding, MAX_PROBLEMS } from "./problems.ts";
+import { compareDemands, leastCallerOf } from "./route-requirements.ts";
 import { gapOf, sampleOf, visitTo } from "./samples.ts";
 import type { Config } from "./schema.ts";
 import { SEARCH_SECONDS } from "./shadowed.ts";

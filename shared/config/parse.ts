@@ -2,10 +2,10 @@
 import { checkConfig } from "./checks.ts";
 import { decodeText } from "./decode.ts";
 import { Interpretation } from "./interpret.ts";
-import { describeIssues } from "./issues.ts";
 import { writtenPasswordProblems } from "./passwords.ts";
 import { type Finding, type KeyPath, MAX_PROBLEMS, type Problem, showPath, Unreadable } from "./problems.ts";
 import { type Config, configSchema } from "./schema.ts";
+import { describeIssues } from "./schema-errors.ts";
 import { fillSecrets, secretNames } from "./secrets.ts";
 import { shapeOf } from "./shape.ts";
 import { readTree } from "./tree.ts";

@@ -9,7 +9,7 @@ import type { Verdict } from "../decision/verdict.ts";
 import { namesClients } from "./clients.ts";
 import { type CrawlerOptions, type CrawlerRuleOptions, DEFAULT_PREFIX } from "./options.ts";
 import { compileCrawlerPolicy, meetsMatcher, namesCrawlers } from "./policy.ts";
-import { callersOf } from "./reach.ts";
+import { callersOf } from "./unreachable-rules.ts";
 
 /** Each example costs two decisions, and a decision reads every rule. */
 const MAX_PATTERNS = 2000;

@@ -10,8 +10,8 @@ import { clientProblems } from "./client-problems.ts";
 import { namesClients } from "./clients.ts";
 import type { CrawlerOptions, CrawlerRuleOptions } from "./options.ts";
 import { disallowedToAll, isAmong, namesCrawlers, redirectMapOf } from "./policy.ts";
-import { callersOf, shadowedRules } from "./reach.ts";
 import { CRAWLERS } from "./table.ts";
+import { callersOf, shadowedRules } from "./unreachable-rules.ts";
 
 /** A repeated group that itself repeats, which can take exponential time. */
 const NESTED_REPEAT = /\([^()*+}]*[*+}][^()]*\)[*+{]/;

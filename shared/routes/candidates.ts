@@ -1,7 +1,8 @@
 // Narrows a table to the routes that could fit a path, so that matching costs the same with ten routes or a thousand.
-import { fileByMark, findMarked, type Marks } from "./marks.ts";
+
 import { ANY_SEGMENT, baseOf, endOfSegment, type Pattern } from "./pattern.ts";
 import type { Path } from "./spellings.ts";
+import { fileByMark, findMarked, type Marks } from "./substring-index.ts";
 
 /** One beginning of a path, in a tree of segments. */
 interface Branch {

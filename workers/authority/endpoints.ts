@@ -15,7 +15,7 @@ import { budgetEndpoints } from "./budgets/endpoints.ts";
 import { complianceEndpoints } from "./compliance/endpoints.ts";
 import { authorizeEndpoints } from "./consent/authorize.ts";
 import { consentEndpoints } from "./consent/endpoints.ts";
-import { shortcutEndpoints } from "./consent/shortcuts.ts";
+import { shortcutEndpoints } from "./consent/first-party.ts";
 import { discoveryEndpoints } from "./discovery/endpoints.ts";
 import { domainEndpoints } from "./domains/endpoints.ts";
 import { erasureEndpoints } from "./erasure/endpoints.ts";

@@ -5,7 +5,7 @@ import { agentSchema } from "../authority/agents/agent.ts";
 import { Badge, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { accountFinder, agentFinder, enrolmentFinder } from "../authority/search/access.ts";
-import { actionUrl } from "./actions.tsx";
+import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
 import { IdLink, NameAndId, NameLink, TextLink } from "./names.tsx";
 import { Links, listPage, Named, Records, Scopes, Status } from "./records.tsx";

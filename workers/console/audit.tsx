@@ -4,7 +4,7 @@ import { DELIVERY_STATUSES } from "../../shared/events/webhooks.ts";
 import { Badge, Facts, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { anomalyFinder, deliveryFinder, entryFinder } from "../authority/search/audit.ts";
-import { actionUrl } from "./actions.tsx";
+import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
 import { IdLink, NameLink, TextLink } from "./names.tsx";
 import { DateField, Id, Links, listPage, Named, Records, Status } from "./records.tsx";

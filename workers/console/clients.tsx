@@ -11,7 +11,7 @@ import { Text } from "../authority/pages/text.tsx";
 import { finder, searchQuery, searchRange } from "../authority/search/range.ts";
 import { agents } from "../platform/db/schema/accounts.ts";
 import { oauthClients } from "../platform/db/schema/oauth.ts";
-import { actionUrl } from "./actions.tsx";
+import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
 import { Checkbox, checkbox, Field } from "./forms/fields.tsx";
 import { formPage, Secret } from "./forms/page.tsx";

@@ -6,7 +6,7 @@ import { type NamedGrant, readTrees } from "../authority/grants/trees.ts";
 import { Notice, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { grantFinder } from "../authority/search/access.ts";
-import { actionUrl } from "./actions.tsx";
+import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
 import { IdLink, idUrl, TextLink } from "./names.tsx";
 import { Links, listPage, Scopes, Status } from "./records.tsx";

@@ -9,7 +9,7 @@ import { Card, Facts, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { blockedAmong, blockFinder, identityFinder } from "../authority/search/access.ts";
 import { identityRevisions } from "../platform/db/schema/identities.ts";
-import { actionUrl } from "./actions.tsx";
+import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
 import { consolePage } from "./frame.tsx";
 import { IdLink, NameAndId, NameLink } from "./names.tsx";

@@ -6,7 +6,7 @@ import type { Endpoint } from "../authority/api/endpoint.ts";
 import { Badge, Card, Notice } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import type { Finder } from "../authority/search/range.ts";
-import { outcomeOf } from "./actions.tsx";
+import { outcomeOf } from "./actions/table.tsx";
 import { consoleUrl, type Parameters } from "./address.ts";
 import { consolePage } from "./frame.tsx";
 import { IdLink } from "./names.tsx";

@@ -21,7 +21,7 @@ import { logFault } from "../platform/faults.ts";
 import { callIdempotent } from "../platform/objects/call.ts";
 import { objectNamed } from "../platform/objects/stub.ts";
 import { RECORD_TARGET } from "../services/audit/fan-in-target.ts";
-import { fanIn } from "../services/limits/fan-in.ts";
+import { fanIn } from "../services/limits/fan-in-clients.ts";
 import type { Exchange } from "../services/origin/exchange.ts";
 import { countLoss } from "../services/traffic/losses.ts";
 

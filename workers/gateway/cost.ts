@@ -9,7 +9,7 @@ import { logFault } from "../platform/faults.ts";
 import { announce } from "../services/budgets/announce.ts";
 import { cancelDebit, newDebit, type Posting } from "../services/budgets/debit.ts";
 import { DEBIT_TARGET } from "../services/budgets/fan-in-target.ts";
-import { fanIn } from "../services/limits/fan-in.ts";
+import { fanIn } from "../services/limits/fan-in-clients.ts";
 import type { Exchange } from "../services/origin/exchange.ts";
 
 const DEBIT_TIMEOUT_MS = 5000;

@@ -8,11 +8,11 @@ import { compileRoutes } from "../../shared/routes/table.ts";
 import type { Io } from "../platform/env.ts";
 import { siteOf } from "../platform/site.ts";
 import type { Exchange } from "../services/origin/exchange.ts";
-import type { Access, Requirement } from "./access.ts";
 import { handle } from "./app.ts";
 import { ENDED_IN_UPLOAD, UploadCutOffError, watched, watchedUpload } from "./proxy/watch.ts";
 import type { Quota } from "./quota.ts";
 import { refusalOf } from "./refuse.ts";
+import type { Access, Requirement } from "./require-grant-types.ts";
 
 type Guarded = (request: Request, access: Access) => Response | Promise<Response>;
 

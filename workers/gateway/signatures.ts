@@ -10,7 +10,7 @@ import type { Io } from "../platform/env.ts";
 import { logFault } from "../platform/faults.ts";
 import { siteOf } from "../platform/site.ts";
 import { enrolmentOf } from "../services/enrolments/enrolments.ts";
-import { overKeyAllowance } from "../services/identities/budget.ts";
+import { overKeyAllowance } from "../services/identities/fetch-limits.ts";
 import { markSpent, UNPROVEN } from "../services/identities/nonces.ts";
 import { verifySignedRequest } from "../services/identities/prove.ts";
 import { BLOCKED, checkDid, isBlocked } from "../services/identities/status.ts";

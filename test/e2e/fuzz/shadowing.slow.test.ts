@@ -4,7 +4,7 @@ import { describe, expect, test, vi } from "vitest";
 import { parseConfig } from "../../../shared/config/parse.ts";
 import { configSchema } from "../../../shared/config/schema.ts";
 import { findShadowed } from "../../../shared/config/shadowed.ts";
-import { callersOf, shadowedRules } from "../../../shared/crawlers/reach.ts";
+import { callersOf, shadowedRules } from "../../../shared/crawlers/unreachable-rules.ts";
 import { candidatesFor } from "../../../shared/routes/candidates.ts";
 import { readPath } from "../../../shared/routes/spellings.ts";
 import { compileRoutes, matchAmong } from "../../../shared/routes/table.ts";

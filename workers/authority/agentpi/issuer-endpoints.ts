@@ -8,7 +8,7 @@ import { acceptSignature } from "../../../shared/signatures/challenge.ts";
 import type { Identity } from "../../../shared/signatures/identity.ts";
 import { checkCoverage, isAuthorityOnly, refusalOfProof, WRITES_COVER } from "../../../shared/signatures/proof.ts";
 import { signJwt } from "../../services/grants/signing-keys.ts";
-import { overKeyAllowance } from "../../services/identities/budget.ts";
+import { overKeyAllowance } from "../../services/identities/fetch-limits.ts";
 import { spendNonce } from "../../services/identities/nonces.ts";
 import { verifySignedRequest } from "../../services/identities/prove.ts";
 import { isBlocked } from "../../services/identities/status.ts";

@@ -10,7 +10,7 @@ import { ENTRIES, hasValueOf, type List, wholeList } from "../../services/audit/
 import type { Context } from "../api/context.ts";
 import { id, time, timeFilter } from "../api/fields.ts";
 import type { Bounds, Listing } from "../api/lists.ts";
-import { endOf, madeDuring } from "./places.ts";
+import { endOf, madeDuring } from "./period-bounds.ts";
 
 export const entrySchema = z.object({
   entryId: z.string().describe("The entry's id."),

@@ -5,7 +5,7 @@ import { newId } from "../../../shared/crypto/ids.ts";
 import { canonicalJson, type Json, type JsonObject } from "../../../shared/formats/canonical-json.ts";
 import { agentDidOf } from "../../../shared/grants/claims.ts";
 import { grants } from "../../platform/db/schema/grants.ts";
-import { loggedFewerThan } from "../../services/audit/ledger/logged.ts";
+import { loggedFewerThan } from "../../services/audit/ledger/logged-count.ts";
 import { planExceeded, planLimit, WITHIN_PLAN } from "../accounts/plans.ts";
 import { commit } from "../api/context.ts";
 import { developer } from "../api/credentials.ts";

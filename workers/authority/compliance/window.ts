@@ -4,7 +4,7 @@ import { auditSegments } from "../../platform/db/schema/ledger.ts";
 import { segmentAfter, segmentEntries } from "../../services/audit/archive/segments.ts";
 import type { Context } from "../api/context.ts";
 import { beginCheck, type Check, storedCheckpoints } from "../audit/check.ts";
-import { endOf, madeDuring } from "../audit/places.ts";
+import { endOf, madeDuring } from "../audit/period-bounds.ts";
 import type { Period } from "./summary.ts";
 
 export interface Window {

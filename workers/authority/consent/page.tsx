@@ -14,8 +14,8 @@ import { pageResponse } from "../pages/layout.tsx";
 import { asPage, messagePage } from "../pages/message.tsx";
 import { sendToSignIn, signedInAs, signInLink } from "../sign-in/person.tsx";
 import { type Decider, whoIsDeciding } from "./decider.ts";
+import { offeredScopes } from "./extra-scopes.ts";
 import { CloseForm, ConsentForm } from "./form.tsx";
-import { offeredScopes } from "./offers.ts";
 import { refusalPage } from "./refusal.tsx";
 import { approve, type Consent, consentPath, deny, findConsent, isOpen } from "./requests.ts";
 

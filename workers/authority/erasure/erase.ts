@@ -9,8 +9,8 @@ import { lifecycleEntry, notFound, type Precondition } from "../../services/audi
 import type { Context } from "../api/context.ts";
 import { untilSettled } from "../api/races.ts";
 import { barByHash } from "../scim/erased.ts";
-import { accountsWithData, clearPersonData, rootGrantsOf } from "../scim/holdings.ts";
 import { listedNames, type Name } from "../scim/names.ts";
+import { accountsWithData, clearPersonData, rootGrantsOf } from "../scim/person-data.ts";
 import { isSiteDirectory, matchesPrincipal } from "../scim/principals.ts";
 
 export interface Erased {

@@ -1,6 +1,6 @@
 // JSON-RPC 2.0, so that the Agent-DID SDK can use this registry as it would a chain and a document source.
 import * as z from "zod";
-import type { Outcome } from "../../../shared/evm/imitation.ts";
+import type { Outcome } from "../../../shared/evm/emulated-registry.ts";
 import { TooLargeError } from "../../platform/bodies.ts";
 import { logFault } from "../../platform/faults.ts";
 import { readUpload, UploadEvictedError } from "../../platform/uploads.ts";

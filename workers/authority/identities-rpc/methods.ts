@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Hex } from "../../../shared/evm/abi.ts";
-import { imitateCall, type Outcome, READ_ONLY } from "../../../shared/evm/imitation.ts";
+import { imitateCall, type Outcome, READ_ONLY } from "../../../shared/evm/emulated-registry.ts";
 import type { Reader } from "./reader.ts";
 
 /** "gate" in ASCII. Clients only need it to stay the same. */

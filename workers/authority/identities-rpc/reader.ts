@@ -1,7 +1,7 @@
 // What one request's calls read. A batch may hold 100, and the Free plan allows an invocation 50 queries.
 import type { AgentDocument } from "../../../shared/did/agent.ts";
 import { addressOf } from "../../../shared/did/parse.ts";
-import type { Records } from "../../../shared/evm/imitation.ts";
+import type { Records } from "../../../shared/evm/emulated-registry.ts";
 import type { ChainIo } from "../../services/identities/chain-node.ts";
 import { resolveHosted } from "../../services/identities/hosted.ts";
 import { findAllHosted, findDocumentsByRef } from "../../services/identities/registry.ts";

@@ -8,7 +8,7 @@ import { objectNamed } from "../../platform/objects/stub.ts";
 import { lifecycleEntry } from "../../services/audit/ledger/change.ts";
 import { rotateApiKey } from "../accounts/api-key.ts";
 import { type Context, commit } from "../api/context.ts";
-import { BY, PAGE_SIZE, type Search, SHARD_TIMEOUT_MS } from "./suspects.ts";
+import { BY, PAGE_SIZE, type Search, SHARD_TIMEOUT_MS } from "./candidates.ts";
 import { WITHDRAWALS, withdrawalOf } from "./withdrawals.ts";
 
 function accountsAfter({ db }: Context, after: string): Promise<Account[]> {

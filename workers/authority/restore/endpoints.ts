@@ -8,8 +8,8 @@ import type { Context } from "../api/context.ts";
 import { operator } from "../api/credentials.ts";
 import { cursorParameter, resume, suspend } from "../api/cursors.ts";
 import { endpoint } from "../api/endpoint.ts";
+import { PAGE_SIZE, revivedAmong } from "./candidates.ts";
 import { SEARCHES } from "./findings.ts";
-import { PAGE_SIZE, revivedAmong } from "./suspects.ts";
 
 type Action = keyof typeof SEARCHES;
 

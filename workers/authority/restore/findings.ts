@@ -18,7 +18,7 @@ import { block } from "../blocks/block.ts";
 import { revokeGrant, revokeToken } from "../grants/revoke.ts";
 import { commitRevision, endBoundGrants, requireHosted, successorOf } from "../identities/revisions.ts";
 import { ACCOUNT_SEARCHES } from "./accounts.ts";
-import { BY, PAGE_SIZE, type Search } from "./suspects.ts";
+import { BY, PAGE_SIZE, type Search } from "./candidates.ts";
 
 function liveIdentities({ db }: Context, after: string): Promise<{ did: string; revision: number }[]> {
   const { did, revision, revokedAt } = identities;

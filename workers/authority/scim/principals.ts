@@ -15,8 +15,8 @@ import {
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
 import { erasedAs, takeErasedNames } from "./erased.ts";
-import { clearPersonData, endRequestsAndSessions, rootGrantsOf } from "./holdings.ts";
 import { listedNames, type Name, type Names, storedNames } from "./names.ts";
+import { clearPersonData, endRequestsAndSessions, rootGrantsOf } from "./person-data.ts";
 
 export const NOT_DEPROVISIONED = "principal is not deprovisioned";
 

@@ -12,7 +12,7 @@ import type { Context } from "../api/context.ts";
 import { id, timeFilter } from "../api/fields.ts";
 import { ifGiven } from "../api/lists.ts";
 import { entrySchema } from "../audit/entries.ts";
-import { madeBefore } from "../audit/places.ts";
+import { madeBefore } from "../audit/period-bounds.ts";
 import { deliverySchema, presentDelivery } from "../events/deliveries.ts";
 import { finder, presenting, searchQuery, searchRange, searchTable } from "./range.ts";
 

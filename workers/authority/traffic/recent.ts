@@ -1,7 +1,7 @@
-// The latest requests. `shared/traffic/listed.ts` says whose are listed.
+// The latest requests. `shared/traffic/recent.ts` says whose are listed.
 import * as z from "zod";
 import { CALLER_KINDS, PROOFS } from "../../../shared/decision/caller.ts";
-import type { ListedRequest } from "../../../shared/traffic/listed.ts";
+import type { ListedRequest } from "../../../shared/traffic/recent.ts";
 import { VERDICTS } from "../../../shared/traffic/tallies.ts";
 import { readRecent } from "../../services/traffic/recent.ts";
 import type { Context } from "../api/context.ts";

@@ -18,9 +18,9 @@ import { consolePage } from "../frame.tsx";
 import { SelectField, TextField } from "../traffic/fields.tsx";
 import { ChallengeSwitch } from "./challenge-switch.tsx";
 import { LiveRules } from "./live-rules.tsx";
-import { type CrawlerRow, CrawlerTable } from "./standings.tsx";
 import { CRAWLER_STYLES, SWITCH_STYLES } from "./styles.ts";
 import { FORM_ID, SwitchForm } from "./switch.tsx";
+import { type CrawlerRow, CrawlerTable } from "./table.tsx";
 
 const PURPOSES_IN_WORDS: Record<Purpose, string> = {
   training: "Collect pages to train models",

@@ -1,7 +1,7 @@
 // The Overview's main figures, each beside that of the period before.
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { comparableTotals, type Totals, totalsOf } from "../../../shared/traffic/comparison.ts";
-import { readEarlierHistory } from "../../services/traffic/earlier.ts";
+import { readEarlierHistory } from "../../services/traffic/previous-period.ts";
 import type { View } from "./panel.tsx";
 import { entriesOf, figure } from "./words.tsx";
 

@@ -5,7 +5,7 @@ import type { Io } from "../../platform/env.ts";
 import { logFault } from "../../platform/faults.ts";
 import { RECORD_TARGET } from "../audit/fan-in-target.ts";
 import { lifecycleEntry } from "../audit/ledger/change.ts";
-import { fanIn } from "../limits/fan-in.ts";
+import { fanIn } from "../limits/fan-in-clients.ts";
 import type { Posting } from "./debit.ts";
 
 /** Inside the 30 s that `waitUntil` lasts. */

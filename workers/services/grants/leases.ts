@@ -5,7 +5,7 @@ import { logFault } from "../../platform/faults.ts";
 import { callIdempotent } from "../../platform/objects/call.ts";
 import { shardOf } from "../../platform/objects/shards.ts";
 import { objectNamed } from "../../platform/objects/stub.ts";
-import { fanIn } from "../limits/fan-in.ts";
+import { fanIn } from "../limits/fan-in-clients.ts";
 import { agentBlockHandles, blockHandle } from "./blocks.ts";
 import { CHECK_TARGET } from "./fan-in-target.ts";
 import type { Check, Checked } from "./revocations.ts";

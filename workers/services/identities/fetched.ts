@@ -14,7 +14,7 @@ import { keepAlive } from "../../platform/keep-alive.ts";
 import { siteOf } from "../../platform/site.ts";
 import { type CacheKind, mayWriteCache } from "../limits/kv-writes.ts";
 import { guardedFetch } from "../outbound/fetch.ts";
-import { isNamed, mayFetch } from "./budget.ts";
+import { isNamed, mayFetch } from "./fetch-limits.ts";
 
 const MAX_BYTES = 64 * 1024;
 const TIMEOUT_MS = 5000;

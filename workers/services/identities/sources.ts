@@ -15,8 +15,8 @@ import { logFault } from "../../platform/faults.ts";
 import { keepAlive } from "../../platform/keep-alive.ts";
 import { siteOf } from "../../platform/site.ts";
 import { mayWriteCache } from "../limits/kv-writes.ts";
-import { mayFetch } from "./budget.ts";
 import { countFailure } from "./failures.ts";
+import { mayFetch } from "./fetch-limits.ts";
 
 const KV_TIMEOUT_MS = 1000;
 const KV_SECONDS = 30 * 86_400;

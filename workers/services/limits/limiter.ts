@@ -8,7 +8,7 @@ import { callIdempotent } from "../../platform/objects/call.ts";
 import { shardOf } from "../../platform/objects/shards.ts";
 import { objectNamed } from "../../platform/objects/stub.ts";
 import { type Admission, TURNSTILE_TIMEOUT_MS } from "./turnstile/admission.ts";
-import { requestAdmission } from "./turnstile/apply.ts";
+import { requestAdmission } from "./turnstile/client.ts";
 import { counterKey } from "./turnstile/counts.ts";
 import type { SingleUseValue } from "./turnstile/spent.ts";
 import type { LimiterObject, Rate, Taken, Use } from "./turnstile/turnstile.ts";

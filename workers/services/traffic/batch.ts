@@ -1,4 +1,4 @@
-import type { NewRequest } from "../../../shared/traffic/listed.ts";
+import type { NewRequest } from "../../../shared/traffic/recent.ts";
 import type { Counts } from "../../../shared/traffic/tallies.ts";
 
 /** What a crawler asked for, until it has been checked against the robots.txt at `file`. Never stored. */

@@ -2,8 +2,8 @@
 import { between, desc, lt, lte, sql } from "drizzle-orm";
 import { OTHER_PATHS } from "../../../shared/audit/summary.ts";
 import { isoTime } from "../../../shared/formats/time.ts";
-import { type ListedRequest, REQUESTS_KEPT } from "../../../shared/traffic/listed.ts";
 import { FINE_MS, isSettled, type Period, piecesOf } from "../../../shared/traffic/ranges.ts";
+import { type ListedRequest, REQUESTS_KEPT } from "../../../shared/traffic/recent.ts";
 import { SERIES } from "../../../shared/traffic/series.ts";
 import { requestName, type Tally } from "../../../shared/traffic/tallies.ts";
 import { databaseOf, runBatch, type Statement } from "../../platform/db/database.ts";

@@ -6,7 +6,7 @@ import {
   pageOf,
   REQUESTS_KEPT,
   type RequestFilters,
-} from "../../../shared/traffic/listed.ts";
+} from "../../../shared/traffic/recent.ts";
 import { databaseOf } from "../../platform/db/database.ts";
 import { requestPages, trafficHead } from "../../platform/db/schema/traffic.ts";
 import type { Env } from "../../platform/env.ts";

@@ -2,8 +2,8 @@
 import { and, eq, inArray, lt, or, sql } from "drizzle-orm";
 import { isoTime } from "../../../shared/formats/time.ts";
 import { limited } from "../../../shared/traffic/limits.ts";
-import { type ListedRequest, pageOf, REQUESTS_KEPT } from "../../../shared/traffic/listed.ts";
 import { FINE_MS } from "../../../shared/traffic/ranges.ts";
+import { type ListedRequest, pageOf, REQUESTS_KEPT } from "../../../shared/traffic/recent.ts";
 import { type CountedPeriod, regrouped, SERIES, SERIES_NAMES, toStore } from "../../../shared/traffic/series.ts";
 import { type Database, databaseOf, runBatch, type Statement } from "../../platform/db/database.ts";
 import { losses, requestPages, trafficHead, trafficPeriods } from "../../platform/db/schema/traffic.ts";

@@ -1,6 +1,6 @@
 import { integer, primaryKey, sqliteTable, text } from "drizzle-orm/sqlite-core";
 import { CALLER_KINDS, PROOFS } from "../../../../shared/decision/caller.ts";
-import type { ListedRequest } from "../../../../shared/traffic/listed.ts";
+import type { ListedRequest } from "../../../../shared/traffic/recent.ts";
 import type { SeriesName } from "../../../../shared/traffic/series.ts";
 import type { Tally } from "../../../../shared/traffic/tallies.ts";
 

@@ -8,7 +8,7 @@ import { rootMessage } from "../../../platform/faults.ts";
 import { type Change, type Committed, firstFailing, type Precondition } from "./change.ts";
 import { recordGap } from "./gaps.ts";
 import { advanceHead, creditEarlyWrite, recordAttempt, storedHead } from "./head.ts";
-import { countLogged } from "./logged.ts";
+import { countLogged } from "./logged-count.ts";
 import type { Outbox } from "./outbox.ts";
 
 const MAX_QUEUED = 5000;

@@ -5,7 +5,7 @@ import type { Io } from "../../../platform/env.ts";
 import { logFault } from "../../../platform/faults.ts";
 import { shardOf } from "../../../platform/objects/shards.ts";
 import { objectNamed } from "../../../platform/objects/stub.ts";
-import { fanIn } from "../fan-in.ts";
+import { fanIn } from "../fan-in-clients.ts";
 import { ADMIT_TARGET } from "../fan-in-target.ts";
 import {
   type Admission,
