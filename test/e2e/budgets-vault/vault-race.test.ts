@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { wrapDefault } from "../../../bench/wrap.ts";
 import { bodyOf } from "../../support/api.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
-import { releaseTo, storeSecret, VAULT_SCOPES } from "../../support/holdings.ts";
+import { releaseTo, storeSecret, VAULT_SCOPES } from "../../support/person-data.ts";
 
 const PAUSING = `
 function pausingAfterVaultRead(DB) {

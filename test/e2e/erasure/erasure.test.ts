@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { bodyOf, expectChainToHold } from "../../support/api.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
-import { ALL, directoryOf, holdingsOf, NONE, releaseTo, storeSecret, VAULT_SCOPES } from "../../support/holdings.ts";
 import { gatehouse as command } from "../../support/in-process.ts";
 import { checkAnswers, operationsOf } from "../../support/openapi.ts";
+import { ALL, directoryOf, holdingsOf, NONE, releaseTo, storeSecret, VAULT_SCOPES } from "../../support/person-data.ts";
 import { expectRefusal, ROUTES } from "../../support/protected.ts";
 import { startServer } from "../../support/servers.ts";
 

@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { bodyOf } from "../../support/api.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
-import { ALL, directoryOf, holdingsOf, NONE, releaseTo, storeSecret, VAULT_SCOPES } from "../../support/holdings.ts";
+import { ALL, directoryOf, holdingsOf, NONE, releaseTo, storeSecret, VAULT_SCOPES } from "../../support/person-data.ts";
 
 let gatehouse, api, directory;
 
