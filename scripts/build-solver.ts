@@ -1,4 +1,4 @@
-// Bundles the challenge page's script into a constant, so that no build of the Worker needs a step for it.
+// `npm run solver`: bundles the challenge page's script into a constant, so that no build of the Worker needs a step for it.
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buildSync } from "esbuild";

@@ -1,7 +1,7 @@
 import type { Endpoint } from "../authority/api/endpoint.ts";
 import { accessPages } from "./access.tsx";
 import { accountForms } from "./account-forms.tsx";
-import { actionEndpoints } from "./actions/table.tsx";
+import { actionEndpoints } from "./actions/pages.tsx";
 import { auditPages } from "./audit.tsx";
 import { chainPages } from "./chains.tsx";
 import { clientPages } from "./clients.tsx";

@@ -1,6 +1,5 @@
-// What an owner can change. Each action has a page that asks first, and is audited under the owner's name.
+// What an owner can do to a record with one button. Each action is audited under the owner's name.
 import type { Child } from "hono/jsx";
-import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
 import { classifyUserAgent } from "../../../shared/crawlers/classify.ts";
 import { CRAWLERS } from "../../../shared/crawlers/table.ts";
@@ -9,9 +8,7 @@ import { findEnrolmentById, setEnrolment } from "../../authority/agentpi/enrolme
 import { findAnyAgent, setAgentStatus } from "../../authority/agents/update.ts";
 import { acknowledgeAnomaly, findAnomaly } from "../../authority/anomalies/endpoints.ts";
 import type { Context } from "../../authority/api/context.ts";
-import { endpoint } from "../../authority/api/endpoint.ts";
 import { ApiError } from "../../authority/api/errors.ts";
-import { text } from "../../authority/api/fields.ts";
 import { readParameters } from "../../authority/api/input.ts";
 import { requireIdOf, revokeAsOperator } from "../../authority/api/operator-revocations.ts";
 import { block, unblock } from "../../authority/blocks/block.ts";
@@ -22,16 +19,8 @@ import { findAnyGrant } from "../../authority/grants/trees.ts";
 import { revokeIdentity } from "../../authority/identities/changes.ts";
 import { requireHosted } from "../../authority/identities/revisions.ts";
 import { deleteClient, findOperatorClient } from "../../authority/oauth/registration.ts";
-import { Card, Facts } from "../../authority/pages/components.tsx";
-import { seeOther } from "../../authority/pages/forms.ts";
-import { asPage } from "../../authority/pages/message.tsx";
-import { Text } from "../../authority/pages/text.tsx";
+import { Card } from "../../authority/pages/components.tsx";
 import { consoleUrl } from "../address.ts";
-import type { FormTarget } from "../forms/recovery.ts";
-import { consoleFormToken, consolePage, orSignIn } from "../frame.tsx";
-import { NameLink, TextLink } from "../names.tsx";
-import { auditName, consoleOperator } from "../session.ts";
-import { readConsoleForm } from "../sign-in.tsx";
 
 interface Subject {
   /** The page that lists such records. */
@@ -40,7 +29,7 @@ interface Subject {
   facts(context: Context, id: string): Promise<Record<string, string>>;
 }
 
-interface Action extends Subject {
+export interface Action extends Subject {
   label: string;
   consequence: string;
   done: string;
@@ -49,6 +38,8 @@ interface Action extends Subject {
   field?: Child;
   /** Set if the id is typed into a form on the list's page. It may answer with a better way for that id. */
   typed?(context: Context, id: string): Child;
+  /** What its list is searched for afterwards, if not the id as it was given. Null shows the whole list. */
+  listedAs?(context: Context, id: string): string | null;
   perform(context: Context, id: string, by: string, form: URLSearchParams): Promise<unknown>;
 }
 
@@ -112,12 +103,6 @@ function crawlerInstead(context: Context, typed: string): Child {
   );
 }
 
-/** Puts a refusal of the id beside the field that it was typed into. */
-function blameId(error: unknown): never {
-  if (!(error instanceof ApiError && error.code === "BAD_REQUEST")) throw error;
-  throw new ApiError(error.code, error.message.replace(/^identity /, "This "), { field: "id" });
-}
-
 /** Lets an action proceed without a row, since a restore may have lost a grant or agent whose tokens still pass. */
 function evenIfLost(kind: "grant" | "agent", { list, facts }: Subject): Subject {
   return {
@@ -131,7 +116,7 @@ function evenIfLost(kind: "grant" | "agent", { list, facts }: Subject): Subject 
   };
 }
 
-const ACTIONS = {
+export const ACTIONS = {
   "revoke-grant": {
     ...evenIfLost("grant", GRANT),
     label: "Revoke grant",
@@ -199,6 +184,8 @@ const ACTIONS = {
     ...BLOCK,
     facts: async (context, id) => ({ Identity: blockableIdOf(context, id) }),
     typed: crawlerInstead,
+    // A block is listed under its identity's canonical name, which may not be the one that was typed.
+    listedAs: identityIdOf,
     label: "Block identity",
     consequence:
       "Its tokens, its signed requests and the grants that depend on it are refused until you lift the block.",
@@ -219,6 +206,7 @@ const ACTIONS = {
     label: "Lift block",
     consequence: "Its tokens, its signed requests and the grants that depend on it pass again.",
     done: "The block is lifted.",
+    listedAs: () => null,
     isSafe: true,
     perform: (context, id, by) => unblock(context, identityIdOf(context, id), by),
   },
@@ -265,7 +253,7 @@ const ACTIONS = {
 
 type ActionName = keyof typeof ACTIONS;
 
-function pathOf(name: string, { list }: Action): string {
+export function pathOf(name: string, { list }: Action): string {
   return `/${list.split("/")[1]}/confirm/${name}`;
 }
 
@@ -278,76 +266,3 @@ export function outcomeOf({ request }: Context): string | undefined {
   const done = new URL(request.url).searchParams.get("done");
   return Object.entries(ACTIONS).find(([name]) => name === done)?.[1].done;
 }
-
-const target = z.object({ id: text(2048).trim() });
-
-const ID_LABELS = ["Id", "Grant", "Identity", "Controller"];
-
-/** What is about to be changed keeps its id. Any other agent or account is given by name. */
-function Fact({ context, label, value }: { context: Context; label: string; value: string }): JSX.Element {
-  if (ID_LABELS.includes(label)) return <TextLink context={context} id={value} />;
-  const isRecord = ["Agent", "Account"].includes(label) && /^(?:ag|dev)_\w+$/.test(value);
-  return isRecord ? <NameLink context={context} id={value} /> : <Text>{value}</Text>;
-}
-
-function endpointsOf([name, action]: [string, Action]): FormTarget[] {
-  const path = pathOf(name, action);
-  const ask = consolePage({
-    path,
-    title: action.label,
-    summary: `Ask before: ${action.label.toLowerCase()}`,
-    query: target,
-    async render(call) {
-      const instead = action.typed?.(call, call.query.id);
-      if (instead) return instead;
-      const facts = Object.entries(await action.facts(call, call.query.id).catch(blameId));
-      const token = await consoleFormToken(call);
-      return (
-        <form class="confirm" method="post" action={consoleUrl(call, path, call.query)}>
-          <Card>
-            <h1>{action.label}?</h1>
-            <Facts
-              facts={Object.fromEntries(
-                facts.map(([label, value]) => [label, <Fact context={call} label={label} value={value} />]),
-              )}
-            />
-            <p>{action.consequence}</p>
-            {action.field}
-            <input type="hidden" name="token" value={token} />
-            <div class="actions">
-              <a class="button" href={consoleUrl(call, action.list)}>
-                Cancel
-              </a>
-              <button type="submit" class={action.isSafe ? "button solid" : "button danger"}>
-                {action.label}
-              </button>
-            </div>
-            <p class="muted small">
-              The audit log will name <Text>{auditName(call.holder)}</Text>.
-            </p>
-          </Card>
-        </form>
-      );
-    },
-  });
-  const act = endpoint({
-    method: "POST",
-    path: `/console${path}`,
-    summary: action.label,
-    credential: consoleOperator,
-    query: target,
-    limit: "revoking",
-    status: 303,
-    errors: { FORBIDDEN: "The form did not come from the page that asks." },
-    async handle(call) {
-      const { id } = call.query;
-      await action.perform(call, id, auditName(call.holder), await readConsoleForm(call));
-      // A block is listed under its identity's canonical name, which may not be the one that was typed.
-      const q = action.list === BLOCK.list ? identityIdOf(call, id) : id;
-      return seeOther(consoleUrl(call, action.list, { q: name === "unblock" ? null : q, done: name }));
-    },
-  });
-  return [{ ...ask, formPage: action.typed && `/console${action.list}` }, asPage(orSignIn(act))];
-}
-
-export const actionEndpoints = Object.entries<Action>(ACTIONS).flatMap(endpointsOf);

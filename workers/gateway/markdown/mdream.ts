@@ -1,5 +1,6 @@
 // mdream, on a WebAssembly instance that can be replaced. Its own entry keeps one instance for good, although a trap
 // leaves an instance's stack and heap as they were, and an instance's memory never shrinks.
+// After an upgrade, run test/unit/markdown/converter.test.ts. package-lock.json leaves out mdream's unused native add-ons.
 // @ts-expect-error The package types the file as its exports, but workerd imports it as a compiled module.
 import compiled from "mdream/wasm/mdream_edge_bg.wasm";
 // By path, since the package does not export the one build of its bindings that can be given another instance.
