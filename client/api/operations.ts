@@ -4267,6 +4267,8 @@ export interface Operations {
     reply: {
       kind: "person" | "automated" | "crawler" | "agent";
       caller: string;
+      /** The name of the crawler, if the caller is one. */
+      crawler: string | null;
       outcome: string;
       rule: string;
       /** Null unless the verdict settles it. */

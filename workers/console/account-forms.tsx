@@ -1,7 +1,6 @@
 // Making accounts, replacing their keys, capping their scopes, and letting strangers sign up.
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
-import { IDENTITIES_CHAIN } from "../../shared/audit/chain.ts";
 import { accountSchema, createAccount, newAccountFields } from "../authority/accounts/account.ts";
 import { findAccount, replaceKey, updateAccount } from "../authority/accounts/admin.ts";
 import { readSignup, setSignup } from "../authority/accounts/signup.ts";
@@ -162,10 +161,7 @@ const signup = formPage({
     );
   },
   async submit(call, input, by) {
-    const settings = { open: input.open, sandbox: input.sandbox, scopes: ceilingOf(input) };
-    await setSignup(call, settings);
-    const entry = lifecycleEntry("signup.updated", {}, { ...settings, by });
-    await commit(call, IDENTITIES_CHAIN, { writes: [], entries: [entry] });
+    await setSignup(call, { open: input.open, sandbox: input.sandbox, scopes: ceilingOf(input) }, by);
     return undefined;
   },
 });

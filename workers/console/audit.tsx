@@ -1,6 +1,7 @@
 // Audit entries, anomalies and webhook deliveries.
 import { AUDIT_STATUSES, OUTSIDE_CHAIN } from "../../shared/audit/chain.ts";
 import { DELIVERY_STATUSES } from "../../shared/events/webhooks.ts";
+import { isObject, parseJson } from "../../shared/formats/json.ts";
 import { Badge, Facts, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { anomalyFinder, deliveryFinder, entryFinder } from "../authority/search/audit.ts";
@@ -9,15 +10,11 @@ import { consoleUrl } from "./address.ts";
 import { IdLink, NameLink, TextLink } from "./names.tsx";
 import { DateField, Id, Links, listPage, Named, Records, Status } from "./records.tsx";
 
-/** The actor of an entry that Gatehouse wrote. In an entry that an account logged, `by` is unverified. */
-function actorOf({ source, excerpt }: { source: string; excerpt: string }): string | undefined {
-  if (source !== "gatehouse") return undefined;
-  try {
-    const { by }: { by?: unknown } = JSON.parse(excerpt);
-    return typeof by === "string" && by !== "" ? by : undefined;
-  } catch {
-    return undefined;
-  }
+/** A text in the metadata of an entry that Gatehouse wrote. What an account logged is unverified. */
+function detailOf({ source, excerpt }: { source: string; excerpt: string }, key: string): string | undefined {
+  const metadata = source === "gatehouse" ? parseJson(excerpt) : undefined;
+  const value = isObject(metadata) ? metadata[key] : undefined;
+  return typeof value === "string" && value !== "" ? value : undefined;
 }
 
 const entriesPage = listPage({
@@ -74,7 +71,14 @@ const entriesPage = listPage({
           );
         },
         Outcome: ({ status }) => <Status is={status} />,
-        About({ developerId, principalId, grantId, agentId, agentDid }) {
+        About(entry) {
+          const { developerId, principalId, grantId, agentId, agentDid, action } = entry;
+          if (!(agentId || agentDid || principalId || grantId)) {
+            const id = action.startsWith("rule.")
+              ? detailOf(entry, "id")
+              : developerId.startsWith("dev_") && developerId;
+            return id && <NameLink context={context} id={id} />;
+          }
           // An outside server's id must not borrow the name of an agent here.
           const Agent = developerId === OUTSIDE_CHAIN ? TextLink : NameLink;
           const agent = agentId || agentDid;
@@ -87,7 +91,7 @@ const entriesPage = listPage({
             </>
           );
         },
-        By: (entry) => <Text>{actorOf(entry) ?? "–"}</Text>,
+        By: (entry) => <Text>{detailOf(entry, "by") ?? "–"}</Text>,
         When: ({ timestamp }) => <Time at={timestamp} />,
       }}
     />

@@ -9,6 +9,7 @@ import { Text } from "../authority/pages/text.tsx";
 import { consoleUrl } from "./address.ts";
 import { checkbox, Field } from "./forms/fields.tsx";
 import { formPage } from "./forms/page.tsx";
+import { NameLink } from "./names.tsx";
 
 const CONSEQUENCE =
   "Their grants and sessions end, and their vault and directory entries are deleted. The audit log keeps its entries.";
@@ -46,7 +47,7 @@ export const erasureForm = formPage({
     }
     const accounts = erased.map(({ developerId: q, barred }) => (
       <li>
-        <a href={consoleUrl(call, "/access/accounts", { q })}>{q}</a>
+        <NameLink context={call} id={q} href={consoleUrl(call, "/access/accounts", { q })} />
         {barred && ", whose directory still bars them"}
       </li>
     ));

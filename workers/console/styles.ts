@@ -11,12 +11,17 @@ body { max-width: 76rem; }
 .sections form { flex: 1 1 9rem; align-self: center; max-width: 17rem; margin: .25rem 0 .25rem auto; }
 .sections input { width: 100%; min-height: 2rem; padding: .2rem .7rem; border-width: 1px; font-size: .88rem; }
 @media (max-width: 42rem) { .sections form { order: -1; flex-basis: 100%; max-width: none; } }
+@media (max-width: 26rem) {
+  .sections { display: grid; grid-template-columns: repeat(3, 1fr); gap: 0; font-size: .9rem; text-align: center; }
+  .sections form { grid-column: 1 / -1; margin-left: 0; }
+  .sections a { padding: .4rem 0; }
+}
 main.stack.loose { gap: 1.25rem; }
 .card { padding: clamp(.9rem, 3vw, 1.35rem); align-content: start; }
 
 .heading { display: flex; flex-wrap: wrap; gap: .6rem 1rem; align-items: center; justify-content: space-between; }
-.tabs { display: flex; flex-wrap: wrap; gap: .25rem; font-size: .9rem; }
-.tabs a { padding: .35rem .8rem; border-radius: 2rem; color: var(--muted); font-weight: 600; text-decoration: none; }
+.tabs { display: flex; flex-wrap: wrap; gap: .25rem min(.25rem, .4vw); font-size: clamp(.8rem, 3.4vw, .9rem); }
+.tabs a { padding: .35rem clamp(.45rem, 1.8vw, .8rem); border-radius: 2rem; color: var(--muted); font-weight: 600; text-decoration: none; }
 .tabs a:hover { color: var(--ink); }
 .tabs [aria-current] { background: var(--accent-soft); color: var(--accent); }
 .columns { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)); gap: 1.25rem; }
@@ -32,7 +37,7 @@ main.stack.loose { gap: 1.25rem; }
 .records :is(th, td) { vertical-align: baseline; }
 .records thead th { font-size: .8rem; }
 .records :is(th, td):last-child { padding-right: 0; }
-.records :is(time, .verbs a) { white-space: nowrap; }
+.records .verbs a { white-space: nowrap; }
 .verbs { display: inline-flex; flex-wrap: wrap; gap: .3rem .9rem; }
 .verbs a[href*="/confirm/"] { font-weight: 600; }
 .scopes { display: flex; flex-wrap: wrap; gap: .25rem; align-items: start; }
@@ -64,6 +69,7 @@ a.id code { font-size: inherit; }
 @media (min-width: 64rem) {
   .records .verbs { flex-wrap: nowrap; }
   .records .scopes { min-width: 8rem; }
+  .records td:first-child:has(strong + a.id) { min-width: 15rem; }
 }
 @media (max-width: 52rem) {
   .records thead { display: none; }
@@ -73,6 +79,6 @@ a.id code { font-size: inherit; }
   .records td { padding: .12rem 0; border: 0; }
   .records td + td { display: grid; grid-template-columns: 5.5rem minmax(0, 1fr); gap: .5rem; align-items: baseline; }
   .records td + td::before { content: attr(data-label); color: var(--muted); font-size: .8rem; }
-  .records td:empty { display: none; }
+  .records td:empty, .records td:has(> div:empty) { display: none; }
 }
 `;

@@ -102,6 +102,8 @@ test("an owner sees GPTBot's traffic, blocks it with its switch, and undoes that
 test.for([
   ["overview", "?range=week"],
   ["requests", "/requests?caller=GPTBot"],
+  ["request", "/requests/1"],
+  ["trial", "/requests/try?path=%2Fguide&userAgent=GPTBot"],
 ])("the switch on %s works, and leads back there", async ([name, path]) => {
   const page = await open(path);
   await switchOf(page, "GPTBot").click();

@@ -56,6 +56,8 @@ test("a key is rotated once, however often its form is sent, and can take the ol
   expect([await statusWith(old), await statusWith(token)]).toEqual([401, 200]);
   expect((await send(gatehouse.authorityUrl, "/v1/webhooks", { token })).json.webhooks).toEqual([]);
   await expectAudited("account.created", "account.key_rotated");
+  const audit = await operator.get("/console/audit?q=account.key_rotated");
+  expect(audit.text).toMatch(/data-label="About"><div><a [^>]*><bdi>Shop</);
 });
 
 test("an account is capped, suspended and reinstated", async () => {
@@ -87,6 +89,9 @@ test("signup opens with a warning until it has a ceiling, and closes", async () 
   await submit("signup", { scopes: "tools:use" });
   expect((await signUp()).status).toBe(403);
   await expectAudited("signup.updated");
+  await gatehouse.admin.put("/admin/signup", { open: false });
+  const [{ excerpt }] = (await gatehouse.admin.get("/admin/search/audit?q=signup.updated")).json.items;
+  expect(JSON.parse(excerpt)).toEqual({ open: false, sandbox: false, scopes: ["tools:use"], by: "operator" });
 });
 
 test("a client is registered, gets a token, and is deleted", async () => {

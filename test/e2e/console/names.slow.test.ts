@@ -36,6 +36,7 @@ test.each([
   ["/requests", ">Calendar assistant<"],
   ["/requests?caller=calendar+assist", ">Calendar assistant<"],
   ["/requests/1", ">Calendar assistant<"],
+  ["/requests/try?path=/calendar/1&credentialOf=1", ">Calendar assistant<"],
   ["/audit", ">Calendar assistant<"],
   ["/access/agents", ">Acme &lt;b&gt;<"],
 ])("the page %j shows %s", async (path, name) => {

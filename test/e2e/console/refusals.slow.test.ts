@@ -166,7 +166,12 @@ test("an outside token that states a local agent's DID is not shown under that a
   );
   expect(row).toMatchObject({ name: did, issuer: ISSUER });
   const operator = await consoleVisitor(gatehouse);
-  for (const path of ["", "/requests", `/requests/${row.seq}`]) {
+  for (const path of [
+    "",
+    "/requests",
+    `/requests/${row.seq}`,
+    `/requests/try?path=/calendar/1&credentialOf=${row.seq}`,
+  ]) {
     const { text } = await operator.get(`/console${path}`);
     expect([text.includes(did), text.includes("Trusted assistant")], path).toEqual([true, false]);
   }

@@ -1,7 +1,9 @@
 import * as z from "zod";
+import { IDENTITIES_CHAIN } from "../../../shared/audit/chain.ts";
 import type { Database } from "../../platform/db/database.ts";
 import { signupSettings } from "../../platform/db/schema/accounts.ts";
-import type { Context } from "../api/context.ts";
+import { lifecycleEntry } from "../../services/audit/ledger/change.ts";
+import { type Context, commit } from "../api/context.ts";
 import { anyone, operator } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
@@ -31,15 +33,19 @@ export async function readSignup(db: Database): Promise<z.infer<typeof settingsS
 export async function setSignup(
   context: Context,
   settings: { open: boolean; sandbox: boolean; scopes?: string[] | null },
+  by: string,
 ): Promise<z.infer<typeof settingsSchema>> {
   const { db } = context;
   const [before] = await db.select().from(signupSettings);
   if (before?.open) await recordWithdrawal(context, withdrawalOf.signup(before));
-  const [row] = await db
+  const write = db
     .insert(signupSettings)
     .values({ id: 1, ...settings })
-    .onConflictDoUpdate({ target: signupSettings.id, set: settings })
-    .returning();
+    .onConflictDoUpdate({ target: signupSettings.id, set: settings });
+  const { open, sandbox, scopes = before?.scopes ?? null } = settings;
+  const entry = lifecycleEntry("signup.updated", {}, { open, sandbox, scopes, by });
+  await commit(context, IDENTITIES_CHAIN, { writes: [write.toSQL()], entries: [entry] });
+  const [row] = await db.select().from(signupSettings);
   if (row?.open) await eraseWithdrawal(context, withdrawalOf.signup(row));
   return presentSettings(row);
 }
@@ -85,7 +91,7 @@ const putSettings = endpoint({
   }),
   status: 200,
   response: settingsSchema,
-  handle: (call) => setSignup(call, call.body),
+  handle: (call) => setSignup(call, call.body, "operator"),
 });
 
 export const signupEndpoints = [signUp];

@@ -66,6 +66,7 @@ export const trialQuery = z.object({
 const trial = z.object({
   kind: z.enum(CALLER_KINDS),
   caller: z.string(),
+  crawler: z.string().nullable().describe("The name of the crawler, if the caller is one."),
   outcome: z.string(),
   rule: z.string(),
   status: z.int().nullable().describe("Null unless the verdict settles it."),
@@ -145,6 +146,7 @@ export async function tryRequest(
   return {
     kind: found.caller.kind,
     caller: callerInWords(found.caller),
+    crawler: found.caller.kind === "crawler" ? found.caller.name : null,
     outcome: found.outcome,
     rule: found.rule,
     status: found.status ?? null,

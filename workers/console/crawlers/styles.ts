@@ -47,6 +47,7 @@ export const CRAWLER_STYLES = `
   .crawler-table td:nth-child(4) { grid-area: 2 / 1 / 3 / 4; }
   .crawler-table td:last-child { grid-area: 1 / 3; }
   .crawler-table td.number { grid-row: 3; font-size: .8rem; }
+  .crawler-table td:nth-child(3) { grid-column: 2 / 4; }
   .crawler-table td.number::before { content: attr(data-label) " "; color: var(--muted); }
 }
 `;

@@ -94,6 +94,8 @@ export interface Switches {
   isChallenging: boolean;
   /** A crawler's label with its switch. The label is alone if the table has no such name. */
   beside(name: string, label: JSX.Element): JSX.Element;
+  /** A crawler's switch with what it does, for a page about one request. Null if the table has no such name. */
+  explained(name: string): JSX.Element | null;
 }
 
 /** For a page whose subject is traffic. */
@@ -110,6 +112,16 @@ export async function readSwitches(context: Context): Promise<Switches> {
       return (
         <div class="switched">
           {label}
+          <Switch policy={policy} target={target} />
+        </div>
+      );
+    },
+    explained(name) {
+      const target = TARGETS.get(name);
+      if (!target?.name) return null;
+      return (
+        <div class="split">
+          <p class="muted small">This switch is for {name} on every path, and needs no deployment.</p>
           <Switch policy={policy} target={target} />
         </div>
       );

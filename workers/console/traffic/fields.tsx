@@ -43,7 +43,7 @@ export function TextField({ label, grow, error, ...input }: TextFieldProps): JSX
       {label}
       <input {...input} aria-invalid={error ? "true" : undefined} autocapitalize="off" spellcheck={false} />
       {error && (
-        <span class="notice danger" role="alert">
+        <span class="fault" role="alert">
           {error}
         </span>
       )}

@@ -185,6 +185,9 @@ const page = consolePage({
         {switches.form}
         <Filters context={context} filters={filters} />
         <Card>
+          <p class="muted small">
+            Times are in <span data-zone>UTC</span>. Each leads to the reasons for its verdict.
+          </p>
           <table
             id="list"
             class="records requests"
@@ -194,16 +197,7 @@ const page = consolePage({
           >
             <thead>
               <tr>
-                {[
-                  <>
-                    Time (<span data-zone>UTC</span>)
-                  </>,
-                  "Caller",
-                  "Proof",
-                  "Request",
-                  "Verdict",
-                  "Status",
-                ].map((heading) => (
+                {["Time", "Caller", "Proof", "Request", "Verdict", "Status"].map((heading) => (
                   <th scope="col">{heading}</th>
                 ))}
               </tr>

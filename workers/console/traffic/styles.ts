@@ -60,6 +60,7 @@ export const TRAFFIC_STYLES = `
 
 .requests td:nth-child(2) { min-width: 10rem; }
 @media (min-width: 62rem) { .requests td:nth-child(4) { min-width: 14rem; } }
+.requests time { white-space: nowrap; }
 .requests code { white-space: normal; }
 .requests .badge { justify-self: start; }
 .pulse::before { content: ""; display: inline-block; width: .5rem; height: .5rem; margin-right: .4rem; border-radius: 50%; background: var(--edge); }

@@ -9,20 +9,21 @@ import { Text } from "../../authority/pages/text.tsx";
 import { findRecent, type Recent } from "../../authority/traffic/recent.ts";
 import { type Trial, trialQuery, tryRequest } from "../../authority/traffic/trial.ts";
 import { consoleUrl } from "../address.ts";
+import { SWITCH_STYLES } from "../crawlers/styles.ts";
+import { readSwitches, type Switches } from "../crawlers/switch.tsx";
 import { consolePage, consoleResponse } from "../frame.tsx";
-import { Code } from "../records.tsx";
+import { AgentOf, GrantOf } from "./credentials.tsx";
 import { SelectField, TextField } from "./fields.tsx";
 import { Rule } from "./rule.tsx";
 import { TRAFFIC_STYLES } from "./styles.ts";
 import { Outcome, PROOF_LABELS } from "./words.tsx";
 
-/** An error under one field leaves its neighbours where they were. */
 const STYLES = `
-.trial .filters:has([aria-invalid]) { align-items: start; }
-.trial .field .notice { padding: .4rem .7rem; font-weight: 400; }
+.trial details > div { margin-top: .6rem; }
+.trial .field { color: var(--muted); font-size: .8rem; }
 `;
 
-const PAGE = { path: "/requests/try", title: "Try a request", styles: TRAFFIC_STYLES + STYLES };
+const PAGE = { path: "/requests/try", title: "Try a request", styles: TRAFFIC_STYLES + SWITCH_STYLES + STYLES };
 
 /** Any text is taken, so that the form can show it again with what is wrong. */
 const typedQuery = z
@@ -45,7 +46,7 @@ type Typed = z.output<typeof typedQuery>;
 
 const ADVICE: Record<string, string> = {
   TOKEN_EXPIRED: "The agent must refresh its token, or ask for a new grant.",
-  TOKEN_INVALID: "The caller needs a token that holds for this site.",
+  TOKEN_INVALID: "The caller needs a new token that is valid for this site. A revoked one cannot be restored.",
   DPOP_INVALID: "The agent must send a fresh proof, made with the token's key.",
   SCOPE_INSUFFICIENT: "The agent must ask for a grant with the scopes that it lacks.",
   PRINCIPAL_REQUIRED: "The agent must ask a person for a grant.",
@@ -101,7 +102,7 @@ function Form({ context, typed, errors, earlier }: FormProps): JSX.Element {
               {shown.headers}
             </textarea>
             {errors.has("headers") && (
-              <span class="notice danger" role="alert">
+              <span class="fault" role="alert">
                 {errors.get("headers")}
               </span>
             )}
@@ -111,7 +112,7 @@ function Form({ context, typed, errors, earlier }: FormProps): JSX.Element {
       {earlier && (
         <label>
           <input type="checkbox" name="credentialOf" value={earlier.seq} checked /> With the credential of request{" "}
-          {earlier.seq}, as it was then {earlier.grantId && <Code>{earlier.grantId}</Code>}
+          {earlier.seq}, as it was then {earlier.grantId && <GrantOf context={context} request={earlier} />}
         </label>
       )}
       {typed.credentialOf && !earlier && (
@@ -134,8 +135,16 @@ function Form({ context, typed, errors, earlier }: FormProps): JSX.Element {
   );
 }
 
-function Tried({ context, trial, earlier }: { context: Context; trial: Trial; earlier?: Recent }): JSX.Element {
-  const { caller, outcome, explanation, rule, remedies } = trial;
+interface TriedProps {
+  context: Context;
+  trial: Trial;
+  switches: Switches;
+  earlier?: Recent;
+}
+
+function Tried({ context, trial, switches, earlier }: TriedProps): JSX.Element {
+  const { kind, caller, crawler, outcome, explanation, rule, remedies } = trial;
+  const isListedAgent = kind === "agent" && earlier?.grantId;
   return (
     <div class="columns">
       <Card>
@@ -144,7 +153,7 @@ function Tried({ context, trial, earlier }: { context: Context; trial: Trial; ea
           facts={{
             Verdict: <Outcome outcome={outcome} />,
             Answer: <Text>{explanation.join(" ")}</Text>,
-            Caller: <Text>{caller}</Text>,
+            Caller: isListedAgent ? <AgentOf context={context} request={earlier} /> : <Text>{caller}</Text>,
             Rule: <Rule context={context} rule={rule} />,
           }}
         />
@@ -157,6 +166,7 @@ function Tried({ context, trial, earlier }: { context: Context; trial: Trial; ea
       </Card>
       <Card>
         <h2>To change that</h2>
+        {crawler && switches.explained(crawler)}
         <p class="muted small">
           {remedies.length > 0
             ? "Merge one of these into gatehouse.yaml, with each entry first in its list, then deploy."
@@ -185,6 +195,7 @@ export const tryPage = consolePage({
     const earlier = typed.credentialOf ? await findRecent(context, typed.credentialOf) : undefined;
     const isSound = data !== undefined && (!typed.credentialOf || earlier !== undefined);
     const trial = isSound && data.path ? await tryRequest(context, { ...data, path: data.path }, earlier) : undefined;
+    const switches = trial && (await readSwitches(context));
     return consoleResponse(
       context,
       { ...PAGE, status: isSound ? 200 : 400 },
@@ -193,8 +204,9 @@ export const tryPage = consolePage({
           <h1>Try a request</h1>
           <p class="muted">It goes through the gateway's own decision function. Nothing is sent or counted.</p>
         </div>
+        {switches?.form}
         <Form context={context} typed={typed} errors={errors} earlier={earlier} />
-        {trial && <Tried context={context} trial={trial} earlier={earlier} />}
+        {trial && switches && <Tried context={context} trial={trial} switches={switches} earlier={earlier} />}
       </>,
     );
   },

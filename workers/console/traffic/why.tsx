@@ -8,9 +8,12 @@ import { Text } from "../../authority/pages/text.tsx";
 import { findRecent, type Recent } from "../../authority/traffic/recent.ts";
 import { hadCredential } from "../../authority/traffic/trial.ts";
 import { consoleUrl } from "../address.ts";
+import { SWITCH_STYLES } from "../crawlers/styles.ts";
+import { readSwitches, type Switches } from "../crawlers/switch.tsx";
 import { consolePage, consoleResponse } from "../frame.tsx";
-import { NameAndId, TextLink } from "../names.tsx";
+import { TextLink } from "../names.tsx";
 import { Code } from "../records.tsx";
+import { AgentOf, GrantOf } from "./credentials.tsx";
 import { Rule } from "./rule.tsx";
 import { TRAFFIC_STYLES } from "./styles.ts";
 import { reasonsInWords } from "./suspects.tsx";
@@ -25,42 +28,25 @@ const PROOF_MEANINGS: Record<Crawler["proof"], string> = {
   cloudflare: "Cloudflare vouched for it as a verified bot.",
 };
 
-function proofOf(
-  context: Context,
-  { proof, grantId, issuer, scopes, identity }: Recent,
-): Record<string, JSX.Element | string | undefined> {
+function proofOf(context: Context, request: Recent): Record<string, JSX.Element | string | undefined> {
+  const { proof, grantId, issuer, scopes, identity } = request;
   return {
     Name: proof ? (
       <>
         <ProofBadge proof={proof} /> {PROOF_MEANINGS[proof]}
       </>
     ) : undefined,
-    // An outside server's ids mean nothing here, even if a local record has the same.
-    Grant: grantId ? issuer ? <Code>{grantId}</Code> : <TextLink context={context} id={grantId} /> : undefined,
+    Grant: grantId ? <GrantOf context={context} request={request} /> : undefined,
     "Issued outside, by": issuer ? <Code>{issuer}</Code> : undefined,
     Scopes: scopes ? <Code>{scopes}</Code> : undefined,
     "Signed by": identity ? <TextLink context={context} id={identity} /> : "Nobody: it had no signature that held.",
   };
 }
 
-function Recorded({ context, request }: { context: Context; request: Recent }): JSX.Element {
-  const {
-    seq,
-    at,
-    kind,
-    name,
-    userAgent,
-    proof,
-    method,
-    path,
-    outcome,
-    rule,
-    status,
-    message,
-    reason,
-    scopes,
-    suspect,
-  } = request;
+function Recorded(props: { context: Context; request: Recent; switches: Switches }): JSX.Element {
+  const { context, request, switches } = props;
+  const { seq, at, method, path, outcome, rule, status, message, reason } = request;
+  const { kind, name, userAgent, proof, scopes, suspect } = request;
   const credentialOf = hadCredential(request) ? seq : undefined;
   const known = kind === "crawler" ? CRAWLERS.find((crawler) => crawler.name === name) : undefined;
   return (
@@ -82,6 +68,7 @@ function Recorded({ context, request }: { context: Context; request: Recent }): 
           Try it against the rules
         </a>
       </div>
+      {switches.form}
       <div class="columns">
         <Card>
           <h2>What happened</h2>
@@ -101,20 +88,14 @@ function Recorded({ context, request }: { context: Context; request: Recent }): 
           <Facts
             facts={{
               Crawler: kind === "crawler" ? <Text>{name}</Text> : undefined,
-              Agent:
-                kind === "agent" && name ? (
-                  request.issuer ? (
-                    <Text>{name}</Text>
-                  ) : (
-                    <NameAndId context={context} id={name} />
-                  )
-                ) : undefined,
+              Agent: kind === "agent" && name ? <AgentOf context={context} request={request} /> : undefined,
               Suspect: suspect ? reasonsInWords(suspect.split(" ")) : undefined,
               Operator: known?.operator,
               Purpose: known?.purpose,
               "User agent": userAgent ? <Code>{userAgent}</Code> : "None",
             }}
           />
+          {kind === "crawler" && switches.explained(name)}
         </Card>
         <Card>
           <h2>The proof</h2>
@@ -134,10 +115,10 @@ const recordedPage = consolePage({
   path: "/requests/:seq",
   title: "Request",
   summary: "Show why a request got its verdict",
-  styles: TRAFFIC_STYLES,
+  styles: TRAFFIC_STYLES + SWITCH_STYLES,
   async render(context) {
     const request = await findRecent(context, context.params.seq);
-    if (request) return <Recorded context={context} request={request} />;
+    if (request) return <Recorded context={context} request={request} switches={await readSwitches(context)} />;
     const gone = (
       <Card>
         <h1>No such request</h1>

@@ -84,7 +84,7 @@ legend { padding: 0 0 .5rem; font-weight: 600; }
 .hint { display: block; color: var(--muted); font-size: .85rem; font-weight: 400; }
 .fault { color: var(--danger); font-size: .875rem; font-weight: 600; }
 .actions { display: grid; grid-auto-flow: column; grid-auto-columns: 1fr; gap: .75rem; }
-.button { display: inline-block; min-height: 2.75rem; padding: .55rem 1.1rem; border: 1.5px solid var(--edge);
+.button { display: inline-block; align-content: center; min-height: 2.75rem; padding: .55rem 1.1rem; border: 1.5px solid var(--edge);
   border-radius: .6rem; background: var(--surface); color: var(--ink); font: inherit; font-weight: 600;
   text-align: center; text-decoration: none; cursor: pointer; }
 .button:hover { background: var(--sunken); }

@@ -20,13 +20,13 @@ import type { Env } from "../../platform/env.ts";
 /** What one page may spend on missing summaries. The Free plan allows an invocation 50 queries. */
 const ALLOWANCE = { queries: 34, rows: 200_000 };
 
-/** Null where there was traffic and there is no summary yet. */
+/** Null where there was traffic and there is no summary yet. It has no ORDER BY, since D1 bills a sort as rows read. */
 const LOOK_UP = `
-  SELECT coalesce(
+  SELECT key, coalesce(
     (SELECT tallies FROM traffic_summaries WHERE (span, start) = (value ->> 0, value ->> 1)),
     iif(value ->> 0 > ${FINE_MS} AND EXISTS (SELECT 1 FROM traffic_counts WHERE hour >= value ->> 1 AND hour < value ->> 2), NULL, '[]')
   ) AS tallies
-  FROM json_each(?) ORDER BY key`;
+  FROM json_each(?)`;
 
 const IN_PERIOD = "hour >= ?1 AND hour < ?2";
 
@@ -65,12 +65,14 @@ export async function readLegacyPieces(
   const now = Date.now();
   const periods = buckets.flatMap((bucket) => piecesOf(bucket, now)).reverse();
   const keys = periods.map(({ span, start }) => [span, isoTime(start), isoTime(start + span)]);
-  const [found] = await runBatch<{ tallies: string | null }>(env, [{ sql: LOOK_UP, params: [JSON.stringify(keys)] }]);
+  const lookUp = { sql: LOOK_UP, params: [JSON.stringify(keys)] };
+  const [found] = await runBatch<{ key: number; tallies: string | null }>(env, [lookUp]);
+  const stored = new Map(found?.results.map(({ key, tallies }) => [key, tallies]));
 
   let { rows } = ALLOWANCE;
   const pieces = [];
   for (const [at, period] of periods.entries()) {
-    let json = found?.results[at]?.tallies;
+    let json = stored.get(at);
     if (!json && queries-- > 0 && rows > 0) {
       const [made] = await runBatch<{ tallies: string }>(env, [summarise(period, isSettled(period, now))]);
       json = made?.results[0]?.tallies;
