@@ -1,5 +1,6 @@
 import type { Admin } from "../../client/api/admin.ts";
-import type { Commands, Values } from "../command.ts";
+import { readDuration } from "../../shared/formats/typed-duration.ts";
+import { type Commands, understood, type Values } from "../command.ts";
 import { CommandError } from "../errors.ts";
 import { plain } from "../terminal.ts";
 import { action, fields, table } from "./action.ts";
@@ -31,7 +32,11 @@ async function readRule(typed: string, flags: Values<typeof ADD_FLAGS>): Promise
   }
   const { name, operator, purpose, "user-agent": userAgent, address, country, asn, suspect, path } = flags;
   const { "expires-in": expiresIn } = flags;
-  const lists = { name, operator, purpose, userAgent, address, country, asn, path };
+  // Only a user agent or a path can hold a comma.
+  const split = Object.entries({ name, operator, purpose, address, country, asn }).map(
+    ([key, values]) => [key, values.flatMap((value) => value.split(/\s*,\s*/))] as const,
+  );
+  const lists = { ...Object.fromEntries(split), userAgent, path };
   const conditions = Object.entries(lists).filter(([, values]) => values.length > 0);
   if (typeof written === "string" && conditions.length === 0 && !suspect) {
     const message =
@@ -42,7 +47,7 @@ async function readRule(typed: string, flags: Values<typeof ADD_FLAGS>): Promise
     ...rule,
     ...Object.fromEntries(conditions),
     ...(suspect && { suspect }),
-    ...(expiresIn && { expiresIn }),
+    ...(expiresIn && { expiresIn: understood("--expires-in", readDuration(expiresIn)) }),
   } as NewRule;
 }
 

@@ -3409,26 +3409,43 @@ export interface Operations {
     credential: "adminKey";
     params: [];
     input: {
+      /** A known crawler, such as GPTBot. Each condition takes one value or a list. */
       name?: string[];
+      /** A crawler's company, such as OpenAI. */
       operator?: string[];
+      /** What a crawler is for. */
       purpose?: Array<"training" | "search" | "assistant" | "preview" | "seo" | "archive" | "other">;
+      /** How far a crawler's name is proved. */
       proof?: Array<"verified" | "unverified" | "forged">;
+      /** Whose signature the request has. */
       identities?: string[];
+      /** Any part of the user agent, in any case. */
       userAgent?: string[];
+      /** An IP address or range. */
       address?: string[];
+      /** A country's code, such as DE. */
       country?: string[];
+      /** A network's number, such as AS64496. */
       asn?: Array<number | string>;
+      /** Whether the request claims a browser that its headers contradict. */
       suspect?: boolean;
+      /** Absent: crawlers, or any kind with one of the six conditions above. */
       kind?: Array<"person" | "automated" | "crawler" | "agent">;
+      /** A pattern, such as /premium/**. Absent: every path. */
       path?: string[];
+      /** What a request that meets every condition gets. */
       action: "allow" | "block" | "rewrite" | "redirect" | "paymentRequired" | "limit" | "challenge";
+      /** For `limit`. */
       limits?: {
         rpm?: number;
         dailyQuota?: number;
         concurrency?: number;
       };
+      /** For `rewrite` and `redirect`: the target. */
       to?: string;
+      /** For `redirect`. */
       status?: number;
+      /** For `paymentRequired`: what the caller is told. */
       terms?: {
         message?: string;
         price?: string;
@@ -3441,26 +3458,42 @@ export interface Operations {
       expiresIn?: string;
     };
     reply: {
+      /** A known crawler, such as GPTBot. Each condition takes one value or a list. */
       name?: string[];
+      /** A crawler's company, such as OpenAI. */
       operator?: string[];
+      /** What a crawler is for. */
       purpose?: Array<"training" | "search" | "assistant" | "preview" | "seo" | "archive" | "other">;
+      /** How far a crawler's name is proved. */
       proof?: Array<"verified" | "unverified" | "forged">;
+      /** Whose signature the request has. */
       identities?: string[];
+      /** Any part of the user agent, in any case. */
       userAgent?: string[];
+      /** An IP address or range. */
       address?: string[];
+      /** A country's code, such as DE. */
       country?: string[];
       asn?: number[];
+      /** Whether the request claims a browser that its headers contradict. */
       suspect?: boolean;
+      /** Absent: crawlers, or any kind with one of the six conditions above. */
       kind?: Array<"person" | "automated" | "crawler" | "agent">;
+      /** A pattern, such as /premium/**. Absent: every path. */
       path?: string[];
+      /** What a request that meets every condition gets. */
       action: "allow" | "block" | "rewrite" | "redirect" | "paymentRequired" | "limit" | "challenge";
+      /** For `limit`. */
       limits?: {
         rpm?: number;
         dailyQuota?: number;
         concurrency?: number;
       };
+      /** For `rewrite` and `redirect`: the target. */
       to?: string;
+      /** For `redirect`. */
       status?: number;
+      /** For `paymentRequired`: what the caller is told. */
       terms?: {
         message?: string;
         price?: string;
@@ -3482,26 +3515,42 @@ export interface Operations {
     input: undefined;
     reply: {
       rules: Array<{
+        /** A known crawler, such as GPTBot. Each condition takes one value or a list. */
         name?: string[];
+        /** A crawler's company, such as OpenAI. */
         operator?: string[];
+        /** What a crawler is for. */
         purpose?: Array<"training" | "search" | "assistant" | "preview" | "seo" | "archive" | "other">;
+        /** How far a crawler's name is proved. */
         proof?: Array<"verified" | "unverified" | "forged">;
+        /** Whose signature the request has. */
         identities?: string[];
+        /** Any part of the user agent, in any case. */
         userAgent?: string[];
+        /** An IP address or range. */
         address?: string[];
+        /** A country's code, such as DE. */
         country?: string[];
         asn?: number[];
+        /** Whether the request claims a browser that its headers contradict. */
         suspect?: boolean;
+        /** Absent: crawlers, or any kind with one of the six conditions above. */
         kind?: Array<"person" | "automated" | "crawler" | "agent">;
+        /** A pattern, such as /premium/**. Absent: every path. */
         path?: string[];
+        /** What a request that meets every condition gets. */
         action: "allow" | "block" | "rewrite" | "redirect" | "paymentRequired" | "limit" | "challenge";
+        /** For `limit`. */
         limits?: {
           rpm?: number;
           dailyQuota?: number;
           concurrency?: number;
         };
+        /** For `rewrite` and `redirect`: the target. */
         to?: string;
+        /** For `redirect`. */
         status?: number;
+        /** For `paymentRequired`: what the caller is told. */
         terms?: {
           message?: string;
           price?: string;

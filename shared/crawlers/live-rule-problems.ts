@@ -2,9 +2,12 @@
 import type { Finding } from "../config/problems.ts";
 import type { Config } from "../config/schema.ts";
 import { secretNames } from "../config/secrets.ts";
+import { compilePolicy } from "../decision/decide.ts";
 import { withOnlyRule } from "./live-rules.ts";
 import type { CrawlerRuleOptions } from "./options.ts";
 import { crawlerProblems } from "./problems.ts";
+import { positionOf, verdictFor } from "./switches.ts";
+import { CRAWLERS } from "./table.ts";
 
 /** Every isolate reads all the rules. */
 const MAX_LENGTH = 4096;
@@ -12,6 +15,12 @@ const MAX_LENGTH = 4096;
 function sentences({ message, suggestion }: Finding): string {
   const said = message.replace("crawlers.rules[0]", "the rule");
   return `${said.charAt(0).toUpperCase()}${said.slice(1)}. ${suggestion ?? ""}`.trim();
+}
+
+function searchEnginesShutOut(config: Config, rule: CrawlerRuleOptions): string[] {
+  const policy = compilePolicy({ ...withOnlyRule(config, rule), routes: [] });
+  const engines = CRAWLERS.filter(({ purpose }) => purpose === "search");
+  return engines.filter((engine) => positionOf(verdictFor(policy, engine)) === "block").map(({ name }) => name);
 }
 
 export function liveRuleProblems(config: Config, rule: CrawlerRuleOptions): { errors: string[]; warnings: string[] } {
@@ -25,6 +34,10 @@ export function liveRuleProblems(config: Config, rule: CrawlerRuleOptions): { er
   // A full address could be the origin's own, and so lead round a protected route.
   if (rule.action === "rewrite" && rule.to?.startsWith("/") === false) {
     errors.push("A live rule can rewrite only to a path on this site. Use redirect, or put the rule in the file.");
+  }
+  const engines = errors.length === 0 && warnings.length === 0 ? searchEnginesShutOut(config, rule) : [];
+  if (engines.length > 0) {
+    warnings.push(`It turns away search crawlers such as ${engines[0]}, so your pages may drop out of their results.`);
   }
   if (config.crawlers?.mode === "monitor") {
     warnings.push("crawlers.mode is monitor, so the rule's verdict is recorded and every request still passes.");

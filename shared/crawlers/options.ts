@@ -43,27 +43,27 @@ const terms = z.strictObject({
 export function ruleSchemaUpTo(max: number) {
   const anyOf = <Item extends z.ZodType>(item: Item) => listOf(item, { max }).optional();
   return z.strictObject({
-    name: anyOf(literal),
-    operator: anyOf(literal),
-    purpose: anyOf(z.enum(PURPOSES)),
-    proof: anyOf(z.enum(PROOF_STATUSES)),
-    /** Whose signature the request has. */
-    identities: anyOf(identityName),
-    /** Any part of the user agent, in any case. */
-    userAgent: anyOf(literal.refine((value) => value.trim() !== "", "cannot be blank")),
-    address: anyOf(addressRange),
-    country: anyOf(countryCode),
-    asn: anyOf(asNumber),
-    /** Whether the request claims a browser that its headers contradict. */
-    suspect: z.boolean().optional(),
-    /** Absent: crawlers, or any kind with one of the six conditions above. */
-    kind: anyOf(z.enum(CALLER_KINDS)),
-    path: anyOf(routePattern),
-    action: z.enum(["allow", "block", "rewrite", "redirect", "paymentRequired", "limit", "challenge"]),
-    limits: limits.optional(),
-    to: target.optional(),
-    status: redirectStatus.optional(),
-    terms: terms.optional(),
+    name: anyOf(literal).describe("A known crawler, such as GPTBot. Each condition takes one value or a list."),
+    operator: anyOf(literal).describe("A crawler's company, such as OpenAI."),
+    purpose: anyOf(z.enum(PURPOSES)).describe("What a crawler is for."),
+    proof: anyOf(z.enum(PROOF_STATUSES)).describe("How far a crawler's name is proved."),
+    identities: anyOf(identityName).describe("Whose signature the request has."),
+    userAgent: anyOf(literal.refine((value) => value.trim() !== "", "cannot be blank")).describe(
+      "Any part of the user agent, in any case.",
+    ),
+    address: anyOf(addressRange).describe("An IP address or range."),
+    country: anyOf(countryCode).describe("A country's code, such as DE."),
+    asn: anyOf(asNumber).describe("A network's number, such as AS64496."),
+    suspect: z.boolean().optional().describe("Whether the request claims a browser that its headers contradict."),
+    kind: anyOf(z.enum(CALLER_KINDS)).describe("Absent: crawlers, or any kind with one of the six conditions above."),
+    path: anyOf(routePattern).describe("A pattern, such as /premium/**. Absent: every path."),
+    action: z
+      .enum(["allow", "block", "rewrite", "redirect", "paymentRequired", "limit", "challenge"])
+      .describe("What a request that meets every condition gets."),
+    limits: limits.optional().describe("For `limit`."),
+    to: target.optional().describe("For `rewrite` and `redirect`: the target."),
+    status: redirectStatus.optional().describe("For `redirect`."),
+    terms: terms.optional().describe("For `paymentRequired`: what the caller is told."),
   });
 }
 

@@ -6,7 +6,7 @@ import { describeVisit } from "../decision/visit.ts";
 import { namesNetworks } from "./clients.ts";
 import { asFileRule, type LiveRule, liveRuleIdOf, withLiveRules } from "./live-rules.ts";
 import type { CrawlerRuleOptions } from "./options.ts";
-import { concerns, isAmong } from "./policy.ts";
+import { type CrawlerRule, concerns, isAmong } from "./policy.ts";
 import { CRAWLERS } from "./table.ts";
 
 /** A known crawler, or without `name` any crawler of that purpose that no rule singles out. */
@@ -40,22 +40,30 @@ export function positionOf(verdict: Verdict): Position {
   return /block$|paymentRequired$/.test(outcomeOf(verdict)) ? "block" : "allow";
 }
 
-/** The rules that come before `verdict`'s, and so decide for the target on the paths or from the networks that they name. */
+/** What crawlers commonly put around their token. */
+const USUAL_WORDS = "mozilla/5.0 (compatible; mozilla/5.0 applewebkit/537.36 (khtml, like gecko; compatible; +https://";
+
+/** The rules that come before `verdict`'s, and so decide for some of the target's paths, networks or user agents. */
 export function partialRulesFor(
   { crawlers }: Policy,
   target: Target,
   verdict: Verdict,
-): Record<"paths" | "networks", string[]> {
+): Record<"paths" | "networks" | "userAgents", string[]> {
   const rules = crawlers?.rules ?? [];
   const end = rules.findIndex(({ rule }) => rule === verdict.rule);
-  const userAgent = userAgentOf(target).toLowerCase();
+  const token = userAgentOf(target).toLowerCase();
   const earlier = rules
     .slice(0, end < 0 ? undefined : end)
-    .filter((rule) => rule.action !== "challenge" && concerns(rule, callerOf(target, "address")))
-    .filter((rule) => rule.userAgent?.some((part) => userAgent.includes(part.toLowerCase())) ?? true);
+    .filter((rule) => rule.action !== "challenge" && concerns(rule, callerOf(target, "address")));
+  const partsOf = ({ userAgent }: CrawlerRule): string[] | undefined => userAgent?.map((part) => part.toLowerCase());
+  const certain = earlier.filter((rule) => partsOf(rule)?.some((part) => token.includes(part)) ?? true);
+  const mayBeSent = (part: string): boolean => (token !== "" && part.includes(token)) || USUAL_WORDS.includes(part);
   return {
-    paths: earlier.filter((rule) => rule.path && !namesNetworks(rule)).map(({ rule }) => rule),
-    networks: earlier.filter(namesNetworks).map(({ rule }) => rule),
+    paths: certain.filter((rule) => rule.path && !namesNetworks(rule)).map(({ rule }) => rule),
+    networks: certain.filter(namesNetworks).map(({ rule }) => rule),
+    userAgents: earlier
+      .filter((rule) => !certain.includes(rule) && partsOf(rule)?.some(mayBeSent))
+      .map(({ rule }) => rule),
   };
 }
 

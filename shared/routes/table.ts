@@ -19,7 +19,7 @@ export type RouteMatch =
   | { access: "public"; rule: string; guarded: boolean; limits?: readonly RuleLimits[] }
   /** A path with several readings must satisfy the route of each. */
   | { access: "protected"; rule: string; routes: readonly Route[]; limits?: readonly RuleLimits[] }
-  | { access: "none"; rule: string }
+  | { access: "none"; rule: string; guarded: boolean }
   | { access: "invalid"; rule: string; flaw: string };
 
 export function compileRoutes(routes: readonly RouteConfig[]): Route[] {
@@ -76,7 +76,7 @@ export function matchAmong(candidates: Iterable<Route>, method: string, path: Pa
   }
 
   const [first] = met;
-  if (!first) return { access: "none", rule: "routes" };
+  if (!first) return { access: "none", rule: "routes", guarded };
   if (escapes(met, path)) return { access: "invalid", rule: first.rule, flaw: "a spelling that leaves its route" };
   const routes = met.filter((route) => !route.public);
   const match: RouteMatch = routes[0]

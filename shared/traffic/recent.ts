@@ -1,5 +1,5 @@
 // The list of the latest requests: those of crawlers and agents, anyone's that a protected route refused, and a sample
-// of the others that a rule blocked and of the suspects that it stopped in any way.
+// of the others that were refused and of the suspects that a rule stopped in any way.
 import type { Caller, Crawler } from "../decision/caller.ts";
 import { type VerdictGroup, verdictOf } from "./tallies.ts";
 

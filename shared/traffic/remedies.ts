@@ -50,12 +50,18 @@ function applied(config: Config, { rule, route, enforce }: Change): Config | und
   return { ...config, routes: [...data.routes, ...config.routes], crawlers: crawlers ?? held ?? added };
 }
 
-function cautionOf(config: Config, { rule, route, enforce }: Change): string | null {
+function sideEffectOf(config: Config, { rule, route, enforce }: Change): string | null {
   if (route) return "This opens the path to everyone, with no token or signature.";
   if (enforce) return "This ends monitor mode, so every other rule is enforced too.";
   return rule && !config.crawlers
     ? "With a crawlers section, Gatehouse also serves robots.txt and applies its defaults."
     : null;
+}
+
+function cautionOf(config: Config, change: Change, caller: Caller): string | null {
+  const blocksSearch = change.rule?.action === "block" && caller.kind === "crawler" && caller.purpose === "search";
+  const cautions = [blocksSearch && "Those pages may drop out of its search results.", sideEffectOf(config, change)];
+  return cautions.filter(Boolean).join(" ") || null;
 }
 
 const KINDS_IN_WORDS = { person: "people", automated: "all automated callers", agent: "all agents" };
@@ -109,7 +115,9 @@ export function remediesFor(
         const changed = applied(config, one);
         return changed && reached[goal](explainer(changed, matcher, liveRules)(question).outcome);
       });
-      return change ? { goal, summary: change.summary, yaml: yamlOf(change), caution: cautionOf(config, change) } : [];
+      return change
+        ? { goal, summary: change.summary, yaml: yamlOf(change), caution: cautionOf(config, change, now.caller) }
+        : [];
     }),
   );
 }

@@ -1,20 +1,42 @@
 // Audit entries, anomalies and webhook deliveries.
+
+import type { JSX } from "hono/jsx/jsx-runtime";
 import { AUDIT_STATUSES, OUTSIDE_CHAIN } from "../../shared/audit/chain.ts";
 import { DELIVERY_STATUSES } from "../../shared/events/webhooks.ts";
+import { flowYaml } from "../../shared/formats/flow-yaml.ts";
 import { isObject, parseJson } from "../../shared/formats/json.ts";
+import type { Context } from "../authority/api/context.ts";
 import { Badge, Facts, Time } from "../authority/pages/components.tsx";
 import { Text } from "../authority/pages/text.tsx";
 import { anomalyFinder, deliveryFinder, entryFinder } from "../authority/search/audit.ts";
 import { actionUrl } from "./actions/table.tsx";
 import { consoleUrl } from "./address.ts";
-import { IdLink, NameLink, TextLink } from "./names.tsx";
-import { DateField, Id, Links, listPage, Named, Records, Status } from "./records.tsx";
+import { IdLink, NameLink, TextLink, WithLinks } from "./names.tsx";
+import { Code, DateField, Id, Links, listPage, Named, Records, Status } from "./records.tsx";
 
-/** A text in the metadata of an entry that Gatehouse wrote. What an account logged is unverified. */
-function detailOf({ source, excerpt }: { source: string; excerpt: string }, key: string): string | undefined {
+interface Entry {
+  source: string;
+  excerpt: string;
+  action: string;
+  developerId: string;
+}
+
+/** The metadata of an entry that Gatehouse wrote. What an account logged is unverified. */
+function detailsOf({ source, excerpt }: Entry): Record<string, unknown> {
   const metadata = source === "gatehouse" ? parseJson(excerpt) : undefined;
-  const value = isObject(metadata) ? metadata[key] : undefined;
-  return typeof value === "string" && value !== "" ? value : undefined;
+  return isObject(metadata) ? metadata : {};
+}
+
+function actorOf(entry: Entry): string | undefined {
+  const { by } = detailsOf(entry);
+  return typeof by === "string" && by !== "" ? by : undefined;
+}
+
+/** What an entry is about if it names no agent, person or grant: a live rule, or else its account. */
+function Subject({ context, entry }: { context: Context; entry: Entry }): JSX.Element | null {
+  const { rule } = detailsOf(entry);
+  if (entry.action.startsWith("rule.") && isObject(rule)) return <Code>{flowYaml(rule)}</Code>;
+  return entry.developerId.startsWith("dev_") ? <NameLink context={context} id={entry.developerId} /> : null;
 }
 
 const entriesPage = listPage({
@@ -56,7 +78,9 @@ const entriesPage = listPage({
               </summary>
               <div class="stack tight">
                 <pre>
-                  <Text>{entry.excerpt}</Text>
+                  <bdi>
+                    <WithLinks context={context} text={entry.excerpt} />
+                  </bdi>
                 </pre>
                 <Facts
                   facts={{
@@ -72,13 +96,8 @@ const entriesPage = listPage({
         },
         Outcome: ({ status }) => <Status is={status} />,
         About(entry) {
-          const { developerId, principalId, grantId, agentId, agentDid, action } = entry;
-          if (!(agentId || agentDid || principalId || grantId)) {
-            const id = action.startsWith("rule.")
-              ? detailOf(entry, "id")
-              : developerId.startsWith("dev_") && developerId;
-            return id && <NameLink context={context} id={id} />;
-          }
+          const { developerId, principalId, grantId, agentId, agentDid } = entry;
+          if (!(agentId || agentDid || principalId || grantId)) return <Subject context={context} entry={entry} />;
           // An outside server's id must not borrow the name of an agent here.
           const Agent = developerId === OUTSIDE_CHAIN ? TextLink : NameLink;
           const agent = agentId || agentDid;
@@ -91,7 +110,7 @@ const entriesPage = listPage({
             </>
           );
         },
-        By: (entry) => <Text>{detailOf(entry, "by") ?? "–"}</Text>,
+        By: (entry) => <Text>{actorOf(entry) ?? "–"}</Text>,
         When: ({ timestamp }) => <Time at={timestamp} />,
       }}
     />

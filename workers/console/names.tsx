@@ -2,7 +2,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { agentIdOf } from "../../shared/grants/claims.ts";
 import type { Context } from "../authority/api/context.ts";
-import { Text } from "../authority/pages/text.tsx";
+import { Text, visible } from "../authority/pages/text.tsx";
 import { readNames } from "../authority/search/names.ts";
 import { logFault } from "../platform/faults.ts";
 import { consoleUrl } from "./address.ts";
@@ -59,6 +59,12 @@ export function TextLink({ context, id }: IdProps): JSX.Element {
       <Text>{id}</Text>
     </a>
   );
+}
+
+/** A text with each of Gatehouse's ids in it as a link. */
+export function WithLinks({ context, text }: { context: Context; text: string }): JSX.Element {
+  const parts = text.split(/\b([a-z]+_[0-9A-Z]{26}|did:[a-z]+:[\w.:%-]+)/);
+  return <>{parts.map((part, at) => (at % 2 === 1 ? <TextLink context={context} id={part} /> : visible(part)))}</>;
 }
 
 /** Anyone can choose any name, so where a decision rests on who it is, the id goes below it. */

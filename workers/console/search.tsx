@@ -1,9 +1,13 @@
 // One box for any id. It leads straight to the record if there is only one.
+import { liveRuleIdOf } from "../../shared/crawlers/live-rules.ts";
 import { agentIdOf } from "../../shared/grants/claims.ts";
+import type { Context } from "../authority/api/context.ts";
 import { Card } from "../authority/pages/components.tsx";
 import { seeOther } from "../authority/pages/forms.ts";
+import { entryFinder } from "../authority/search/audit.ts";
 import { type IdKind, identify } from "../authority/search/ids.ts";
 import { searchQuery } from "../authority/search/range.ts";
+import { readRecent } from "../services/traffic/recent.ts";
 import { consoleUrl } from "./address.ts";
 import { consolePage } from "./frame.tsx";
 import { Code, Links } from "./records.tsx";
@@ -40,6 +44,36 @@ const LISTS = {
   Deliveries: "/audit/deliveries",
 };
 
+interface Place {
+  label: string;
+  url: string;
+}
+
+/** Some ids have no record: a signer's DID, a rule that was removed, a request for consent. */
+async function mentionsOf(context: Context, typed: string): Promise<Place[]> {
+  const id = liveRuleIdOf(typed) ?? typed;
+  if (!/^(?:[a-z]+_|did:|https:)\S{1,500}$/.test(id)) return [];
+  const [{ requests }, { items }] = await Promise.all([
+    readRecent(context.env, { caller: id }, 1),
+    entryFinder.find(context, { q: id }),
+  ]);
+  return [
+    ...(requests.length > 0 ? [{ label: "A caller", url: consoleUrl(context, "/requests", { caller: id }) }] : []),
+    ...(items.length > 0
+      ? [{ label: "Audit entries that name it", url: consoleUrl(context, "/audit", { q: id }) }]
+      : []),
+  ];
+}
+
+async function placesOf(context: Context, id: string): Promise<Place[]> {
+  const records = (await identify(context, id)).map(({ kind, listedAs }) => {
+    const { label, path } = PLACES[kind];
+    const url = path.endsWith("/") ? consoleUrl(context, path + listedAs) : consoleUrl(context, path, { q: listedAs });
+    return { label, url };
+  });
+  return records.length > 0 ? records : mentionsOf(context, id);
+}
+
 export const searchPage = consolePage({
   path: "/search",
   title: "Search",
@@ -47,11 +81,7 @@ export const searchPage = consolePage({
   query: searchQuery.pick({ q: true }),
   async render(call) {
     const { q } = call.query;
-    const found = (q ? await identify(call, q) : []).map(({ kind, listedAs }) => {
-      const { label, path } = PLACES[kind];
-      const url = path.endsWith("/") ? consoleUrl(call, path + listedAs) : consoleUrl(call, path, { q: listedAs });
-      return { label, url };
-    });
+    const found = q ? await placesOf(call, q) : [];
     if (found[0] && found.length === 1) return seeOther(found[0].url);
     const lists = Object.entries(LISTS).map(([label, path]) => [label, consoleUrl(call, path, { q })]);
     const caller = q && agentIdOf(q).slice(0, 512);

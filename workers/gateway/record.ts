@@ -9,9 +9,7 @@ export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((
   const { visit, env } = exchange;
   if (caller.kind === "agent" && caller.grant && !needsStrictAudit(visit, verdict))
     summariseCall(exchange, caller.grant, verdict);
-  // Traffic names the agent of an expired or misdirected token. Such a token cannot add to its account's audit chain.
-  const named: Caller = caller.refusedGrant ? { ...caller, kind: "agent", grant: caller.refusedGrant } : caller;
-  const recent = countTraffic(exchange, named, verdict);
+  const recent = countTraffic(exchange, asNamed(caller), verdict);
   const format = env.GATEHOUSE_LOG;
   const prints = format === "decisions" || format === "json" || exchange.site.config.crawlers?.devMode === true;
   if (!recent && !prints) return undefined;
@@ -22,6 +20,12 @@ export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((
     const message = describeDecision(decision, caller);
     console.log(format === "json" ? JSON.stringify({ decision, message }) : message);
   };
+}
+
+/** Traffic names the agent behind an expired or misdirected token, or a blocked signature. The audit log does not. */
+function asNamed(caller: Caller): Caller {
+  if (caller.refusedGrant) return { ...caller, kind: "agent", grant: caller.refusedGrant };
+  return caller.identity && caller.rejected && caller.kind !== "crawler" ? { ...caller, kind: "agent" } : caller;
 }
 
 function describeCaller(caller: Caller): string {

@@ -135,6 +135,14 @@ test("the filter narrows the list while one types, and without script", async ()
   await page.locator("#post-v1-agents pre").waitFor();
   await page.getByRole("searchbox").fill("no such call");
   expect(await page.getByRole("status").innerText()).toBe(`0 of ${operations.length} calls`);
+  for (const [typed, id] of [
+    ["/v1/grants/{id}", "delete-v1-grants-id"],
+    ["/_gatehouse/v1/agents", "post-v1-agents"],
+    ["redirectUri", "post-v1-authorize"],
+  ]) {
+    await page.getByRole("searchbox").fill(typed);
+    expect(await shown(page), typed).toContain(id);
+  }
   await page.getByRole("searchbox").fill(" Register  /v1/AGENTS");
   expect(await shown(page)).toEqual(["post-v1-agents"]);
   await expectUsable(page, "reference");

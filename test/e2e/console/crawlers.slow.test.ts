@@ -194,3 +194,53 @@ test.for([
   await flip({ allow: "GPTBot" }, owner);
   expect((await other.admin.get("/admin/rules")).json.rules).toEqual([]);
 });
+
+test("the YAML for a file with no crawlers section keeps every verdict, and tells of the sitemap", async () => {
+  const statusesOf = (site) =>
+    Promise.all(
+      ["/guide", "/robots.txt", "/sitemap.xml", "/_v/a"].flatMap((path) =>
+        [GPTBOT, "ClaudeBot/1.0"].map(async (userAgent) => [path, (await site.send(path, { userAgent })).status]),
+      ),
+    );
+  const live = await startGatehouse({ upstream: ORIGIN }, { outbound });
+  onTestFinished(() => live.stop());
+  const owner = await consoleVisitor(live);
+  await flip({ block: "GPTBot" }, owner);
+  const { text } = await owner.get("/console/crawlers?q=none");
+  expect(text).toContain("adds a sitemap if the site has none");
+  const moved = await startGatehouse({ upstream: ORIGIN, ...parse(/<pre>([^<]*)/.exec(text)[1]) }, { outbound });
+  onTestFinished(() => moved.stop());
+  expect(await statusesOf(moved)).toEqual(await statusesOf(live));
+  expect((await moved.send("/_v/a", { userAgent: "ClaudeBot/1.0" })).status).toBe(200);
+  expect(origin.seen.at(-1)).toBe(`${ORIGIN}/_v/a`);
+});
+
+test("a rule on a part of a user agent is noted beside the crawlers that may send it", async () => {
+  bodyOf(await gatehouse.admin.post("/admin/rules", { userAgent: "GPTBot/1.2", action: "block" }), 201);
+  const isNoted = async (q) => (await operator.get(`/console/crawlers?q=${q}`)).text.includes("With some user agents");
+  expect([await isNoted("GPTBot"), await isNoted("ClaudeBot")]).toEqual([true, false]);
+});
+
+test("a live rule is found by the name in its verdicts, and in the audit log once it is removed", async () => {
+  const { id } = bodyOf(await gatehouse.admin.post("/admin/rules", { name: "CCBot", action: "block" }), 201);
+  const found = async () => (await operator.get(`/console/search?q=live:${id}`)).headers.location;
+  expect((await operator.get("/console/requests/try?path=/a&userAgent=CCBot")).text).toContain("Remove it on the");
+  expect(await found()).toContain(`/console/crawlers?q=${id}`);
+  await gatehouse.admin.delete(`/admin/rules/${id}`);
+  expect(await found()).toContain(`/console/audit?q=${id}`);
+  const { text } = await operator.get(`/console/audit?q=${id}`);
+  expect(text.match(/\{ action: block, name: CCBot \}/g)).toHaveLength(2);
+  expect(text).toContain(`/console/search?q=${id}"`);
+});
+
+test("on Requests, older rows follow a change made elsewhere, and a switch leaves the list paused", async () => {
+  const page = await open("/requests?caller=GPTBot");
+  bodyOf(await gatehouse.admin.post("/admin/rules", { name: "GPTBot", action: "block" }), 201);
+  await visit(GPTBOT);
+  const states = () => page.getByRole("switch").evaluateAll((all) => [...new Set(all.map((one) => one.ariaChecked))]);
+  await expect.poll(states, SOON).toEqual(["true"]);
+  await press(page, "Pause");
+  await page.getByRole("switch").last().click();
+  await page.getByText("The rules allow GPTBot.").waitFor();
+  expect(await page.locator("#state").innerText()).toBe("Paused");
+});

@@ -60,6 +60,7 @@ test("each kind of id leads to its record", async () => {
     [await first("SELECT id FROM tokens"), "/access", grantId],
     ["user 7&co", "/access", grantId],
     [entry, "/audit", entry],
+    [await first("SELECT id FROM auth_requests"), "/audit", "Calendar assistant"],
   ]) {
     const to = new URL((await search(id)).headers.location);
     expect(to.pathname, id).toBe(`/_gatehouse/console${path}`);

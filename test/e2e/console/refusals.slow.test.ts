@@ -5,6 +5,7 @@ import { expectUsable, launchBrowser, newTab, press } from "../../support/browse
 import { consoleVisitor, openConsole } from "../../support/console.ts";
 import { startGatehouse } from "../../support/gatehouse.ts";
 import { ROUTES, SOON, withClaims } from "../../support/protected.ts";
+import { newDidKey, sendSigned } from "../../support/signers.ts";
 
 const ORIGIN = "https://origin.example.com";
 const ISSUER = "https://issuer.example.com";
@@ -176,4 +177,30 @@ test("an outside token that states a local agent's DID is not shown under that a
     expect([text.includes(did), text.includes("Trusted assistant")], path).toEqual([true, false]);
   }
   expect((await operator.get("/console/requests?caller=Trusted")).text).not.toContain("borrowed");
+});
+
+const listedAt = (path) =>
+  vi.waitUntil(async () => (await gatehouse.admin.get(`/admin/traffic/recent?path=${path}`)).json.requests[0], SOON);
+
+test("a wrong method on a protected path is listed among many crawlers, and so is a flawed path on a quiet site", async () => {
+  const before = reached.length;
+  await gatehouse.send("/calendar/..%2fflawed", { userAgent: "curl/8.5.0" });
+  expect((await listedAt("flawed")).outcome).toBe("PATH_INVALID");
+  for (let sent = 0; sent < 12; sent++) await gatehouse.send("/calendar/crawled", { userAgent: "GPTBot/1.2" });
+  await gatehouse.send("/calendar/method", { method: "DELETE", userAgent: "curl/8.5.0" });
+  expect((await listedAt("method")).outcome).toBe("ROUTE_NOT_FOUND");
+  expect(reached.slice(before).filter((url) => url.includes("/calendar"))).toEqual([]);
+});
+
+test("a blocked signer is listed under its identity, and one with no record can be searched for", async () => {
+  const [blocked, stranger] = await Promise.all([newDidKey(), newDidKey()]);
+  bodyOf(await gatehouse.admin.post("/admin/blocks", { identity: blocked.did }), 201);
+  expect((await sendSigned(gatehouse.url, "/data/blocked", blocked)).status).toBe(403);
+  expect(await listedAt("blocked")).toMatchObject({ kind: "agent", name: blocked.did, outcome: "IDENTITY_BLOCKED" });
+  expect(reached).not.toContain(`${ORIGIN}/data/blocked`);
+
+  expect((await sendSigned(gatehouse.url, "/data/unknown", stranger)).status).toBe(200);
+  await listedAt("unknown");
+  const { headers } = await (await consoleVisitor(gatehouse)).get(`/console/search?q=${stranger.did}`);
+  expect(new URL(headers.location).searchParams.get("caller")).toBe(stranger.did);
 });

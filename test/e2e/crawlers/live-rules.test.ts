@@ -51,6 +51,7 @@ describe("with no crawlers section", () => {
       expect((await site.send(path, CLAUDEBOT)).text).toBe("page");
       expect(origin.seen.at(-1).url).toBe(path);
     }
+    expect((await site.send("/sitemap.xml", GPTBOT)).text).toBe("page");
     const trial = bodyOf(await site.admin.get("/admin/traffic/explain?path=/a&userAgent=GPTBot"), 200);
     // No change to the file would let it in.
     expect(trial).toMatchObject({ outcome: "block", rule: `live:${id}`, remedies: [] });
@@ -62,6 +63,21 @@ describe("with no crawlers section", () => {
     const { entries } = bodyOf(await site.admin.get("/admin/audit/identities/entries"), 200);
     const actions = entries.filter(({ metadata }) => metadata.id === id).map(({ action }) => action);
     expect(actions.sort()).toEqual(["rule.added", "rule.removed"]);
+    expect(entries.find(({ action }) => action === "rule.removed").metadata.rule).toEqual({
+      ...BLOCK,
+      name: ["GPTBot"],
+    });
+  });
+
+  test("a rule or an offered change that turns a search engine away comes with a warning", async () => {
+    const trial = bodyOf(await site.admin.get("/admin/traffic/explain?path=/a&userAgent=Googlebot"), 200);
+    expect(trial.remedies.map(({ caution }) => caution)).toEqual(
+      Array(2).fill(expect.stringContaining("search results")),
+    );
+    for (const whom of [{ name: "Googlebot" }, { purpose: "search" }, { operator: "Microsoft" }, { kind: "crawler" }]) {
+      expect((await add({ ...whom, action: "block" })).warnings).toEqual([expect.stringContaining("search crawlers")]);
+    }
+    expect((await add({ name: "Googlebot", proof: "forged", action: "block" })).warnings).toEqual([]);
   });
 
   test("a rule opens no protected route", async () => {
@@ -74,7 +90,7 @@ describe("with no crawlers section", () => {
   test.each([
     [{ name: "GPTBott", action: "block" }, 'Did you mean "GPTBot"?'],
     [{ name: "GPTBot" }, "action"],
-    [{ nam: "GPTBot", action: "block" }, "nam"],
+    [{ nam: "GPTBot", action: "block" }, 'The body has no field "nam".'],
     [{ name: "GPTBot", action: "limit" }, "has no limits"],
     [{ name: "GPTBot", action: "rewrite", to: "https://origin.example/calendar/a" }, "only to a path"],
     [{ name: "GPTBot", action: "paymentRequired", terms: { url: "${KEY}" } }, "cannot read a secret"],
@@ -129,7 +145,10 @@ describe("with no crawlers section", () => {
     process.env.GATEHOUSE_ADMIN_KEY = site.adminKey;
     onTestFinished(() => delete process.env.GATEHOUSE_ADMIN_KEY);
     const run = (...words) => command(...words, "--authority", site.authorityUrl);
-    const { id } = (await run("rules", "add", "block", "--name", "GPTBot", "--expires-in", "1h", "--json")).json;
+    const flags = ["--name", "GPTBot, CCBot", "--expires-in", "7 days", "--json"];
+    const { id, name, createdAt, expiresAt } = (await run("rules", "add", "block", ...flags)).json;
+    expect(name).toEqual(["GPTBot", "CCBot"]);
+    expect((Date.parse(expiresAt) - Date.parse(createdAt)) / 86_400_000).toBeCloseTo(7);
     expect((await run("rules", "add", "{ purpose: seo, action: limit, limits: { rpm: 1 } }")).status).toBe(0);
     expect((await run("rules", "add", "block")).stderr).toContain("Say whom");
     expect((await run("rules", "list")).stdout).toMatch(/"rpm":1.*\n.*GPTBot/);

@@ -89,7 +89,11 @@ test("a crawler's verdict follows its user agent, and lists the rules on network
   const [policy, target] = [compilePolicy(parsed(...rules).config), { name: "GPTBot", purpose: "training" }];
   const verdict = verdictFor(policy, target);
   expect(verdict).toEqual({ action: "block", rule: "crawlers.rules[2]" });
-  expect(partialRulesFor(policy, target, verdict)).toEqual({ paths: [], networks: ["crawlers.rules[1]"] });
+  expect(partialRulesFor(policy, target, verdict)).toEqual({
+    paths: [],
+    networks: ["crawlers.rules[1]"],
+    userAgents: [],
+  });
 });
 
 test("only Cloudflare's country and ASN are believed, and serve says so", () => {

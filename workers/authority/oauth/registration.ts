@@ -104,7 +104,11 @@ function acceptOwnScopes({ config }: Context, sent: Metadata & { scope?: string 
   const scopes = [...new Set(sent.scope?.split(" ").filter(Boolean))];
   const offered = new Set(resourcesOf(config.routes).flatMap((resource) => resource.scopes));
   if (scopes.every((scope) => offered.has(scope))) return scopes;
-  throw new OAuthError("invalid_client_metadata", `scope must be among: ${[...offered].join(" ")}`);
+  const fault =
+    offered.size > 0
+      ? `be among: ${[...offered].join(" ")}`
+      : "be empty, since no route with `oauth: true` names a scope";
+  throw new OAuthError("invalid_client_metadata", `scope must ${fault}`);
 }
 
 /** The registration as we will keep it, which RFC 7591 §3.2.1 lets differ from what was sent. */

@@ -36,6 +36,10 @@ function fieldsOf(schema: JsonSchema, prefix = ""): Field[] {
   });
 }
 
+function fieldsIn(schema?: z.ZodType): Field[] {
+  return schema ? fieldsOf(jsonSchemaOf(schema)) : [];
+}
+
 function Terms({ title, terms }: { title: string; terms: Field[] }): JSX.Element {
   return (
     <div class="stack tight">
@@ -55,16 +59,24 @@ function Terms({ title, terms }: { title: string; terms: Field[] }): JSX.Element
 interface Entry {
   endpoint: Endpoint;
   subject: string;
+  inputs: Record<"query" | "body", Field[]>;
   /** What the filter looks in. */
   words: string;
   isShown: boolean;
 }
 
+/** The path is given as it is shown, and as OpenAPI and an address bar spell it. */
+function wordsOf(endpoint: Endpoint, subject: string, inputs: Entry["inputs"], authorityUrl: string): string {
+  const { path, summary } = endpoint;
+  const address = new URL(authorityUrl).pathname.replace(/\/$/, "") + path.replace(/:(\w+)/g, "{$1}");
+  const names = [...inputs.query, ...inputs.body].map(({ name }) => name);
+  return [nameOf(endpoint), address, summary, subject, ...names].join(" ").toLowerCase();
+}
+
 function Operation({ entry, authorityUrl }: { entry: Entry; authorityUrl: string }): JSX.Element {
-  const { endpoint, words, isShown } = entry;
+  const { endpoint, inputs, words, isShown } = entry;
   const curl = curlFor(endpoint, authorityUrl);
   const { method, path, summary, credential, query, form, body = form, status, response, mediaType } = endpoint;
-  const fields = (schema?: z.ZodType): Field[] => (schema ? fieldsOf(jsonSchemaOf(schema)) : []);
   const errors = errorsOf(endpoint).map(([name, notes]) => ({ name, type: String(ERROR_STATUS[name]), notes }));
   return (
     <details id={operationId(endpoint)} class="ruled" data-words={words} hidden={!isShown}>
@@ -79,9 +91,9 @@ function Operation({ entry, authorityUrl }: { entry: Entry; authorityUrl: string
         ) : (
           <p class="small">Only a page's own form can send this, with its cookie and token.</p>
         )}
-        {query && <Terms title="Query" terms={fields(query)} />}
-        {body && <Terms title={form ? "Form" : "Body"} terms={fields(body)} />}
-        <Terms title={`Answer: ${status} ${mediaType ?? ""}`} terms={fields(response)} />
+        {query && <Terms title="Query" terms={inputs.query} />}
+        {body && <Terms title={form ? "Form" : "Body"} terms={inputs.body} />}
+        <Terms title={`Answer: ${status} ${mediaType ?? ""}`} terms={fieldsIn(response)} />
         {errors.length > 0 && <Terms title="Errors" terms={errors} />}
       </div>
     </details>
@@ -130,8 +142,9 @@ export function Reference({
 }): JSX.Element {
   const entries = Object.entries(subjects).flatMap(([subject, endpoints]) =>
     endpoints.map((endpoint): Entry => {
-      const words = `${nameOf(endpoint)} ${endpoint.summary} ${subject}`.toLowerCase();
-      return { endpoint, subject, words, isShown: isMatch(words, filter) };
+      const inputs = { query: fieldsIn(endpoint.query), body: fieldsIn(endpoint.body ?? endpoint.form) };
+      const words = wordsOf(endpoint, subject, inputs, authorityUrl);
+      return { endpoint, subject, inputs, words, isShown: isMatch(words, filter) };
     }),
   );
   return (

@@ -4,8 +4,9 @@ import * as z from "zod";
 import { IDENTITIES_CHAIN } from "../../../shared/audit/chain.ts";
 import { liveRuleProblems } from "../../../shared/crawlers/live-rule-problems.ts";
 import { expiryOf, type LiveRule } from "../../../shared/crawlers/live-rules.ts";
-import { ruleSchemaUpTo } from "../../../shared/crawlers/options.ts";
+import { type CrawlerRuleOptions, ruleSchemaUpTo } from "../../../shared/crawlers/options.ts";
 import { newId } from "../../../shared/crypto/ids.ts";
+import type { JsonObject } from "../../../shared/formats/canonical-json.ts";
 import { isoTime, secondsOf } from "../../../shared/formats/time.ts";
 import { liveRules } from "../../platform/db/schema/rules.ts";
 import type { Env } from "../../platform/env.ts";
@@ -43,6 +44,11 @@ function endOf(expiresAt: NewRule["expiresAt"], expiresIn: NewRule["expiresIn"])
   return end;
 }
 
+/** Without its undefined keys, which canonical JSON does not take. */
+function asJson(rule: CrawlerRuleOptions): JsonObject {
+  return JSON.parse(JSON.stringify(rule));
+}
+
 async function commitRules({ env }: Context, change: Change): Promise<boolean> {
   const { ok, snapshot } = await fromStore<RulesChanged>(() =>
     objectNamed(env.LEDGER, IDENTITIES_CHAIN).changeRules(IDENTITIES_CHAIN, change),
@@ -75,7 +81,7 @@ export async function addLiveRule(
       db.delete(liveRules).where(lte(liveRules.expiresAt, createdAt)).toSQL(),
       db.insert(liveRules).values({ seq, id, rule, createdAt, expiresAt }).toSQL(),
     ],
-    entries: [lifecycleEntry("rule.added", {}, { id, rule: JSON.parse(JSON.stringify(rule)), expiresAt, by })],
+    entries: [lifecycleEntry("rule.added", {}, { id, rule: asJson(rule), expiresAt, by })],
   });
   if (!isAdded) {
     throw new ApiError("CONFLICT", `There are ${MAX_LIVE_RULES} live rules already. Move some into gatehouse.yaml.`);
@@ -84,13 +90,16 @@ export async function addLiveRule(
 }
 
 /** Returns whether such a rule was in force. */
-export function removeLiveRule(context: Context, id: string, by = "operator"): Promise<boolean> {
+export async function removeLiveRule(context: Context, id: string, by = "operator"): Promise<boolean> {
   const { db } = context;
   const named = eq(liveRules.id, id);
+  const inForce = db.select().from(liveRules).where(and(named, isUnexpired()));
+  const [row] = await inForce;
+  if (!row) return false;
   return commitRules(context, {
-    requires: [found("the rule is in force", db.select().from(liveRules).where(and(named, isUnexpired())))],
+    requires: [found("the rule is in force", inForce)],
     writes: [db.delete(liveRules).where(named).toSQL()],
-    entries: [lifecycleEntry("rule.removed", {}, { id, by })],
+    entries: [lifecycleEntry("rule.removed", {}, { id, rule: asJson(row.rule), by })],
   });
 }
 

@@ -1,6 +1,7 @@
 // Finds out what an id belongs to.
 import { type SQL, sql } from "drizzle-orm";
 import { IDENTITIES_CHAIN, OUTSIDE_CHAIN } from "../../../shared/audit/chain.ts";
+import { liveRuleIdOf } from "../../../shared/crawlers/live-rules.ts";
 import { agentIdOf } from "../../../shared/grants/claims.ts";
 import type { Context } from "../api/context.ts";
 import { SCAN_ROWS } from "./range.ts";
@@ -29,7 +30,7 @@ const PROBES = {
   webhook: (id) => sql`SELECT id FROM webhooks WHERE id = ${id}`,
   delivery: (id) => sql`SELECT id FROM webhook_deliveries WHERE id = ${id}`,
   event: (id) => sql`SELECT event_id FROM ${newest("webhook_deliveries", "event_id")} WHERE event_id = ${id}`,
-  rule: (id) => sql`SELECT id FROM live_rules WHERE id = ${id}`,
+  rule: (id) => sql`SELECT id FROM live_rules WHERE id = ${liveRuleIdOf(id) ?? id}`,
   key: (id) => sql`SELECT kid FROM signing_keys WHERE kid = ${id}`,
 } satisfies Record<string, (id: string) => SQL>;
 

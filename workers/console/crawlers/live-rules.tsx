@@ -56,6 +56,8 @@ export async function LiveRules({ context, rules }: { context: Context; rules: L
               <summary>Show as YAML</summary>
               <p class="muted small">
                 Put these first in crawlers.rules in gatehouse.yaml, deploy, and then remove them here.
+                {!context.config.crawlers &&
+                  " With a crawlers section, Gatehouse also adds a sitemap if the site has none, and names it in robots.txt."}
               </p>
               <pre>{yamlOf(context, rules)}</pre>
             </details>

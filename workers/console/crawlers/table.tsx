@@ -28,7 +28,7 @@ function RuleName({ rule }: { rule: string }): JSX.Element {
 function Exceptions({ label, rules }: { label: string; rules: readonly string[] }): JSX.Element {
   return (
     <div class="muted">
-      {label}: <code>{rules.slice(0, 3).join(", ")}</code>
+      {label}: {rules.slice(0, 3).map((rule, at) => [at > 0 && ", ", <RuleName rule={rule} />])}
       {rules.length > 3 && ` and ${rules.length - 3} more`}
     </div>
   );
@@ -36,7 +36,7 @@ function Exceptions({ label, rules }: { label: string; rules: readonly string[] 
 
 function Ruling({ policy, target }: { policy: Policy; target: Target }): JSX.Element {
   const verdict = verdictFor(policy, target);
-  const { paths, networks } = partialRulesFor(policy, target, verdict);
+  const { paths, networks, userAgents } = partialRulesFor(policy, target, verdict);
   const unproved = (["claimed", "forged"] as const)
     .map((proof) => ({ proof, other: verdictFor(policy, target, proof) }))
     .filter(({ other }) => outcomeOf(other) !== outcomeOf(verdict));
@@ -54,6 +54,7 @@ function Ruling({ policy, target }: { policy: Policy; target: Target }): JSX.Ele
       ))}
       {paths.length > 0 && <Exceptions label="On some paths" rules={paths} />}
       {networks.length > 0 && <Exceptions label="From some networks" rules={networks} />}
+      {userAgents.length > 0 && <Exceptions label="With some user agents" rules={userAgents} />}
     </div>
   );
 }

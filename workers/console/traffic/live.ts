@@ -28,6 +28,12 @@ async function update() {
   const body = list.tBodies[0];
   const size = Number(list.dataset.size);
   list.dataset.latest = newer.dataset.latest;
+  // A rule may have changed since the older rows were drawn.
+  for (const fresh of newer.querySelectorAll(".switch")) {
+    for (const old of body.querySelectorAll(".switch")) {
+      if (old.value === fresh.value) Object.assign(old, { name: fresh.name, ariaChecked: fresh.ariaChecked });
+    }
+  }
   body.prepend(...newer.tBodies[0].rows);
   for (const row of [...body.rows].slice(size)) if (!row.contains(document.activeElement)) row.remove();
   list.hidden = body.rows.length === 0;
@@ -52,6 +58,7 @@ if (toggle) {
     if (paused) here.searchParams.set("paused", "1");
     else here.searchParams.delete("paused");
     history.replaceState(null, "", here);
+    document.querySelector("[name=back]").value = "/requests" + here.search;
     show();
   });
   show();

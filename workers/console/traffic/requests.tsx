@@ -186,7 +186,8 @@ const page = consolePage({
         <Filters context={context} filters={filters} />
         <Card>
           <p class="muted small">
-            Times are in <span data-zone>UTC</span>. Each leads to the reasons for its verdict.
+            Times are in <span data-zone>UTC</span>. Each leads to the reasons for its verdict. In a flood, only some
+            requests are listed here, and Overview counts them all.
           </p>
           <table
             id="list"

@@ -1,6 +1,7 @@
 // What would become of a request that is only described.
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
+import { liveRuleIdOf } from "../../../shared/crawlers/live-rules.ts";
 import { SUSPECT_REASONS } from "../../../shared/crawlers/suspects.ts";
 import { PROOFS } from "../../../shared/decision/caller.ts";
 import type { Context } from "../../authority/api/context.ts";
@@ -12,6 +13,7 @@ import { consoleUrl } from "../address.ts";
 import { SWITCH_STYLES } from "../crawlers/styles.ts";
 import { readSwitches, type Switches } from "../crawlers/switch.tsx";
 import { consolePage, consoleResponse } from "../frame.tsx";
+import { idUrl } from "../names.tsx";
 import { AgentOf, GrantOf } from "./credentials.tsx";
 import { SelectField, TextField } from "./fields.tsx";
 import { Rule } from "./rule.tsx";
@@ -48,7 +50,8 @@ const ADVICE: Record<string, string> = {
   TOKEN_EXPIRED: "The agent must refresh its token, or ask for a new grant.",
   TOKEN_INVALID: "The caller needs a new token that is valid for this site. A revoked one cannot be restored.",
   DPOP_INVALID: "The agent must send a fresh proof, made with the token's key.",
-  SCOPE_INSUFFICIENT: "The agent must ask for a grant with the scopes that it lacks.",
+  SCOPE_INSUFFICIENT:
+    "The agent needs a grant with those scopes. If it was granted them, look at its account's scope ceiling.",
   PRINCIPAL_REQUIRED: "The agent must ask a person for a grant.",
   SIGNATURE_INVALID: "The caller must mend its signature.",
   SIGNATURE_UNVERIFIED: "The caller must sign with a key that can be checked.",
@@ -135,6 +138,18 @@ function Form({ context, typed, errors, earlier }: FormProps): JSX.Element {
   );
 }
 
+function Advice({ context, trial: { remedies, rule, outcome } }: { context: Context; trial: Trial }): JSX.Element {
+  if (remedies.length > 0)
+    return <>Merge one of these into gatehouse.yaml, with each entry first in its list, then deploy.</>;
+  const id = liveRuleIdOf(rule);
+  if (!id) return <>{ADVICE[outcome] ?? "There is no safe change of a route or crawler rule to offer."}</>;
+  return (
+    <>
+      A live rule decides this before the file can. <a href={idUrl(context, id)}>Remove it on the Crawlers page</a>.
+    </>
+  );
+}
+
 interface TriedProps {
   context: Context;
   trial: Trial;
@@ -168,9 +183,7 @@ function Tried({ context, trial, switches, earlier }: TriedProps): JSX.Element {
         <h2>To change that</h2>
         {crawler && switches.explained(crawler)}
         <p class="muted small">
-          {remedies.length > 0
-            ? "Merge one of these into gatehouse.yaml, with each entry first in its list, then deploy."
-            : (ADVICE[outcome] ?? "There is no safe change of a route or crawler rule to offer.")}
+          <Advice context={context} trial={trial} />
         </p>
         {remedies.map(({ summary, yaml, caution }) => (
           <div class="stack tight">

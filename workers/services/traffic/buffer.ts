@@ -99,7 +99,15 @@ function listedScopes({ route }: Exchange["visit"], { scopes }: Grant): string {
 }
 
 function isListed({ route }: Exchange["visit"], kind: Caller["kind"], outcome: string): boolean {
-  return kind === "crawler" || kind === "agent" || (route.access === "protected" && verdictOf(outcome) === "refused");
+  if (kind === "crawler" || kind === "agent") return true;
+  const isProtectedPath = route.access === "protected" || (route.access === "none" && route.guarded);
+  return isProtectedPath && verdictOf(outcome) === "refused";
+}
+
+/** A challenge to a real browser is no refusal to look into. */
+function isStopped(outcome: string, isSuspect: boolean): boolean {
+  if (isSuspect) return verdictOf(outcome) !== "allowed";
+  return outcome === "monitor:block" || (verdictOf(outcome) === "refused" && outcome !== "challenge");
 }
 
 export function countPassedChallenge(io: Io, method: Method): void {
@@ -138,8 +146,7 @@ export function countTraffic(exchange: Exchange, caller: Caller, verdict: Verdic
   }
 
   const suspect = kind === "person" ? caller.suspect : undefined;
-  const isStopped = suspect ? verdictOf(outcome) !== "allowed" : outcome === "block" || outcome === "monitor:block";
-  const isSampled = isStopped && recent.length < MAX_RECENT_WITH_SAMPLES;
+  const isSampled = recent.length < MAX_RECENT_WITH_SAMPLES && isStopped(outcome, suspect !== undefined);
   if (!isSampled && !isListed(visit, kind, outcome)) return undefined;
   if (recent.length >= MAX_RECENT) {
     countLoss("recentRequests", 1);
