@@ -1,24 +1,29 @@
-// Cloudflare's quotas and prices, from developers.cloudflare.com/workers/platform/pricing in December 2026.
+// Cloudflare's prices, from developers.cloudflare.com/workers/platform/pricing in December 2026.
+import { FREE_QUOTAS, type QuotaName } from "../../shared/limits/free-plan.ts";
 
 /** An object is billed as 128 MB, whatever it uses. */
 const OBJECT_GB = 0.128;
 
 /** `free` is for a day. `included` is for a month of the Paid plan, and `price` is in dollars for a million more. */
+function meter(
+  name: QuotaName,
+  included: number,
+  price: number,
+): { label: string; free: number; included: number; price: number } {
+  const { label, limit: free } = FREE_QUOTAS[name];
+  return { label, free, included, price };
+}
+
 export const METERS = {
-  requests: { label: "Worker requests", free: 100_000, included: 10e6, price: 0.3 },
-  d1RowsRead: { label: "D1 rows read", free: 5e6, included: 25e9, price: 0.001 },
-  d1RowsWritten: { label: "D1 rows written", free: 100_000, included: 50e6, price: 1 },
-  objectRequests: { label: "Object requests, with alarms", free: 100_000, included: 1e6, price: 0.15 },
-  objectRowsRead: { label: "Object rows read", free: 5e6, included: 25e9, price: 0.001 },
-  objectRowsWritten: { label: "Object rows written", free: 100_000, included: 50e6, price: 1 },
-  objectSeconds: {
-    label: "Objects' seconds awake",
-    free: 13_000 / OBJECT_GB,
-    included: 400_000 / OBJECT_GB,
-    price: 12.5 * OBJECT_GB,
-  },
-  kvReads: { label: "KV reads", free: 100_000, included: 10e6, price: 0.5 },
-  kvWrites: { label: "KV writes", free: 1000, included: 1e6, price: 5 },
+  requests: meter("requests", 10e6, 0.3),
+  d1RowsRead: meter("d1RowsRead", 25e9, 0.001),
+  d1RowsWritten: meter("d1RowsWritten", 50e6, 1),
+  objectRequests: { ...meter("objectRequests", 1e6, 0.15), label: "Object requests, with alarms" },
+  objectRowsRead: meter("objectRowsRead", 25e9, 0.001),
+  objectRowsWritten: meter("objectRowsWritten", 50e6, 1),
+  objectSeconds: meter("objectSeconds", 400_000 / OBJECT_GB, 12.5 * OBJECT_GB),
+  kvReads: meter("kvReads", 10e6, 0.5),
+  kvWrites: meter("kvWrites", 1e6, 5),
 };
 
 export type Meter = keyof typeof METERS;
@@ -30,6 +35,6 @@ export const METER_NAMES = Object.keys(METERS) as Meter[];
 export const CPU_DOLLARS = 0.2;
 
 export function sumOf(parts: Partial<Usage>[]): Usage {
-  const total = (meter: keyof Usage): number => parts.reduce((sum, part) => sum + (part[meter] ?? 0), 0);
-  return Object.fromEntries([...METER_NAMES, "alarms" as const].map((meter) => [meter, total(meter)])) as Usage;
+  const total = (name: keyof Usage): number => parts.reduce((sum, part) => sum + (part[name] ?? 0), 0);
+  return Object.fromEntries([...METER_NAMES, "alarms" as const].map((name) => [name, total(name)])) as Usage;
 }
