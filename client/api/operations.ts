@@ -4194,7 +4194,7 @@ export interface Operations {
       };
     };
   };
-  /** List the latest requests of crawlers and agents, and refusals on protected routes, newest first */
+  /** List the latest requests of crawlers and agents, and refused callers, newest first */
   "GET /admin/traffic/recent": {
     credential: "adminKey";
     params: [];

@@ -18,7 +18,7 @@ function sentences({ message, suggestion }: Finding): string {
 }
 
 function searchEnginesShutOut(config: Config, rule: CrawlerRuleOptions): string[] {
-  const policy = compilePolicy({ ...withOnlyRule(config, rule), routes: [] });
+  const policy = compilePolicy({ ...withOnlyRule(config, { ...rule, path: undefined }), routes: [] });
   const engines = CRAWLERS.filter(({ purpose }) => purpose === "search");
   return engines.filter((engine) => positionOf(verdictFor(policy, engine)) === "block").map(({ name }) => name);
 }

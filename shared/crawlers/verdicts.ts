@@ -29,20 +29,17 @@ interface Question {
   remote?: RemoteConfig;
 }
 
-function siteFileNamed({ options }: CrawlerPolicy, { method, pathname }: Visit): SiteFile | undefined {
+/** The file that Gatehouse itself serves at this address, if any. */
+export function siteFileAt({ options, rules, isLiveOnly }: CrawlerPolicy, visit: Visit): SiteFile | undefined {
+  const { method, pathname, route } = visit;
   if (method !== "GET" && method !== "HEAD") return undefined;
+  // Live rules alone take over only robots.txt, and only while they have something to say in it.
+  if (isLiveOnly && (pathname !== "/robots.txt" || route.access === "protected" || !rules.some(mayCloseRobots))) {
+    return undefined;
+  }
   if (pathname === "/robots.txt") return "robots";
   if (pathname === "/llms.txt" && options.llmsTxt) return "llms";
   return /^\/sitemap(?:-gatehouse-[1-9]\d*)?\.xml$/.test(pathname) ? "sitemap" : undefined;
-}
-
-/** The file that Gatehouse itself serves at this address, if any. */
-export function siteFileAt(crawlers: CrawlerPolicy, visit: Visit): SiteFile | undefined {
-  const file = siteFileNamed(crawlers, visit);
-  if (!crawlers.isLiveOnly) return file;
-  // Live rules alone take over only robots.txt, and only while they have something to say in it.
-  const isStated = file === "robots" && visit.route.access !== "protected" && crawlers.rules.some(mayCloseRobots);
-  return isStated ? file : undefined;
 }
 
 /** A flawed path counts as all that it could resolve to, which may be anything. */
@@ -65,6 +62,11 @@ export function isUnderPrefix({ prefixes }: CrawlerPolicy, path: Path): boolean 
 /** Certificate validation and discovery must work for everyone. */
 function isPlumbing({ exact, flaw }: Path): boolean {
   return !flaw && exact.startsWith("/.well-known/");
+}
+
+/** Under live rules alone these are the origin's to serve. No rule refuses them, as none would with a section. */
+function readsSiteFile({ method, pathname, search }: Visit): boolean {
+  return (method === "GET" || method === "HEAD") && ["/robots.txt", "/sitemap.xml"].includes(pathname + search);
 }
 
 /** The rule that applies. The middleware's options act as one more rule, after the others. */
@@ -158,8 +160,7 @@ function enforce(question: Question): Verdict | undefined {
 
 /** What the crawler options say of a request that its route lets through. Undefined if they say nothing. */
 export function decideCrawler(question: Question): Verdict | undefined {
-  // Under live rules alone these files are the origin's, and as open to a refused crawler as a section would make them.
-  if (question.crawlers.isLiveOnly && siteFileNamed(question.crawlers, question.visit)) return undefined;
+  if (question.crawlers.isLiveOnly && readsSiteFile(question.visit)) return undefined;
   const verdict = enforce(question);
   if (!verdict || question.crawlers.options.mode === "enforce") return verdict;
   return { action: "allow", rule: verdict.rule, ...(verdict.action !== "allow" && { monitored: verdict }) };

@@ -1,5 +1,5 @@
 // The list of the latest requests: those of crawlers and agents, anyone's that a protected route refused, and a sample
-// of the others that were refused and of the suspects that a rule stopped in any way.
+// of the others that were stopped: programs and suspects in any way, and people by a block.
 import type { Caller, Crawler } from "../decision/caller.ts";
 import { type VerdictGroup, verdictOf } from "./tallies.ts";
 

@@ -23,7 +23,9 @@ interface Entry {
 
 /** The metadata of an entry that Gatehouse wrote. What an account logged is unverified. */
 function detailsOf({ source, excerpt }: Entry): Record<string, unknown> {
-  const metadata = source === "gatehouse" ? parseJson(excerpt) : undefined;
+  if (source !== "gatehouse") return {};
+  // A long entry's excerpt is cut short, but its keys are sorted, so `by` comes early.
+  const metadata = parseJson(excerpt) ?? parseJson(`${/^\{"by":"(?:[^"\\]|\\.)*"/.exec(excerpt)?.[0]}}`);
   return isObject(metadata) ? metadata : {};
 }
 

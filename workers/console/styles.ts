@@ -79,6 +79,6 @@ a.id code { font-size: inherit; }
   .records td { padding: .12rem 0; border: 0; }
   .records td + td { display: grid; grid-template-columns: 5.5rem minmax(0, 1fr); gap: .5rem; align-items: baseline; }
   .records td + td::before { content: attr(data-label); color: var(--muted); font-size: .8rem; }
-  .records td:empty, .records td:has(> div:empty) { display: none; }
+  .records td:empty, .records td:has(> div:empty, > div > .verbs:only-child:empty) { display: none; }
 }
 `;

@@ -244,3 +244,9 @@ test("on Requests, older rows follow a change made elsewhere, and a switch leave
   await page.getByText("The rules allow GPTBot.").waitFor();
   expect(await page.locator("#state").innerText()).toBe("Paused");
 });
+
+test("the audit list names the author of a rule that is too long to show", async () => {
+  const address = Array.from({ length: 200 }, (_, at) => `198.51.${at}.0/24`);
+  const { id } = bodyOf(await gatehouse.admin.post("/admin/rules", { address, action: "block" }), 201);
+  expect((await operator.get(`/console/audit?q=${id}`)).text).toContain('data-label="By"><div><bdi>operator<');
+});

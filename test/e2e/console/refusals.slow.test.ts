@@ -184,8 +184,11 @@ const listedAt = (path) =>
 
 test("a wrong method on a protected path is listed among many crawlers, and so is a flawed path on a quiet site", async () => {
   const before = reached.length;
+  const asPerson = { "sec-fetch-mode": "navigate", "sec-fetch-site": "none" };
+  expect((await gatehouse.send("/calendar/..%2fpersonal", { headers: asPerson })).status).toBe(400);
   await gatehouse.send("/calendar/..%2fflawed", { userAgent: "curl/8.5.0" });
   expect((await listedAt("flawed")).outcome).toBe("PATH_INVALID");
+  expect((await gatehouse.admin.get("/admin/traffic/recent?path=personal")).json.total).toBe(0);
   for (let sent = 0; sent < 12; sent++) await gatehouse.send("/calendar/crawled", { userAgent: "GPTBot/1.2" });
   await gatehouse.send("/calendar/method", { method: "DELETE", userAgent: "curl/8.5.0" });
   expect((await listedAt("method")).outcome).toBe("ROUTE_NOT_FOUND");

@@ -52,6 +52,7 @@ describe("with no crawlers section", () => {
       expect(origin.seen.at(-1).url).toBe(path);
     }
     expect((await site.send("/sitemap.xml", GPTBOT)).text).toBe("page");
+    for (const path of ["/sitemap.xml?p=1", "/sitemap-gatehouse-1.xml"]) await blocked(() => site.send(path, GPTBOT));
     const trial = bodyOf(await site.admin.get("/admin/traffic/explain?path=/a&userAgent=GPTBot"), 200);
     // No change to the file would let it in.
     expect(trial).toMatchObject({ outcome: "block", rule: `live:${id}`, remedies: [] });
@@ -74,7 +75,13 @@ describe("with no crawlers section", () => {
     expect(trial.remedies.map(({ caution }) => caution)).toEqual(
       Array(2).fill(expect.stringContaining("search results")),
     );
-    for (const whom of [{ name: "Googlebot" }, { purpose: "search" }, { operator: "Microsoft" }, { kind: "crawler" }]) {
+    for (const whom of [
+      { name: "Googlebot" },
+      { name: "bingbot", path: "/docs/**" },
+      { purpose: "search" },
+      { operator: "Microsoft" },
+      { kind: "crawler" },
+    ]) {
       expect((await add({ ...whom, action: "block" })).warnings).toEqual([expect.stringContaining("search crawlers")]);
     }
     expect((await add({ name: "Googlebot", proof: "forged", action: "block" })).warnings).toEqual([]);

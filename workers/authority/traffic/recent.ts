@@ -93,7 +93,7 @@ const recentRequest = z.object({
 const list = endpoint({
   method: "GET",
   path: "/admin/traffic/recent",
-  summary: "List the latest requests of crawlers and agents, and refusals on protected routes, newest first",
+  summary: "List the latest requests of crawlers and agents, and refused callers, newest first",
   credential: operator,
   query: listQuery,
   status: 200,

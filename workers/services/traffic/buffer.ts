@@ -104,10 +104,11 @@ function isListed({ route }: Exchange["visit"], kind: Caller["kind"], outcome: s
   return isProtectedPath && verdictOf(outcome) === "refused";
 }
 
-/** A challenge to a real browser is no refusal to look into. */
-function isStopped(outcome: string, isSuspect: boolean): boolean {
-  if (isSuspect) return verdictOf(outcome) !== "allowed";
-  return outcome === "monitor:block" || (verdictOf(outcome) === "refused" && outcome !== "challenge");
+/** A person's path may be private, so on a public route it is kept only if a rule blocked them. */
+function mayBeSampled(caller: Caller, outcome: string): boolean {
+  if (outcome === "block" || outcome === "monitor:block") return true;
+  if (caller.kind !== "person") return verdictOf(outcome) === "refused";
+  return caller.suspect !== undefined && verdictOf(outcome) !== "allowed";
 }
 
 export function countPassedChallenge(io: Io, method: Method): void {
@@ -146,7 +147,7 @@ export function countTraffic(exchange: Exchange, caller: Caller, verdict: Verdic
   }
 
   const suspect = kind === "person" ? caller.suspect : undefined;
-  const isSampled = recent.length < MAX_RECENT_WITH_SAMPLES && isStopped(outcome, suspect !== undefined);
+  const isSampled = recent.length < MAX_RECENT_WITH_SAMPLES && mayBeSampled(caller, outcome);
   if (!isSampled && !isListed(visit, kind, outcome)) return undefined;
   if (recent.length >= MAX_RECENT) {
     countLoss("recentRequests", 1);

@@ -1,6 +1,6 @@
 import { sqliteTable, text } from "drizzle-orm/sqlite-core";
 
-/** For the owner's lists only. A blocked identity is refused by `services/grants`, which does not read this. */
+/** For the owner to read. The gateway learns of a block from `services/grants`. */
 export const blocks = sqliteTable("blocks", {
   identity: text("identity").primaryKey(),
   reason: text("reason").notNull(),

@@ -58,7 +58,7 @@ export const grants = sqliteTable(
     handles: text("handles", { mode: "json" }).$type<string[]>().notNull(),
     issuedAt: text("issued_at").notNull(),
     expiresAt: text("expires_at").notNull(),
-    /** For lists only. A revoked token is refused by `services/grants`, which does not read this. */
+    /** Set once `services/grants` refuses the grant's tokens. Refresh, delegation, the vault and debits read it. */
     revokedAt: text("revoked_at"),
   },
   (table) => [
