@@ -16,7 +16,7 @@ type File = { name: string; path: string };
 type FileProblem = Partial<Problem> & { file: string; message: string };
 type Secrets = Record<string, string | undefined>;
 
-interface LoadedConfig {
+export interface LoadedConfig {
   file: string;
   source: Uint8Array;
   config: Config;

@@ -70,9 +70,11 @@ async function readWrangler(folder: string): Promise<z.output<typeof projectSche
 export async function readProject(folder: string, environment?: string): Promise<Project> {
   const project = await readWrangler(folder);
   if (!environment) return project;
-  const { d1_databases, kv_namespaces, r2_buckets, durable_objects, secrets, vars, ...inherited } = project;
   const name = project.name && `${project.name}-${environment}`;
-  return { ...inherited, name, ...(project.env[environment] ?? { ...project, name }) };
+  const own = project.env[environment];
+  if (!own) return { ...project, name };
+  const { d1_databases, kv_namespaces, r2_buckets, durable_objects, secrets, vars, ...inherited } = project;
+  return { ...inherited, name, ...own };
 }
 
 export function routesOf({ route, routes }: Project): NonNullable<Project["routes"]> {

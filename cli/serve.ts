@@ -3,6 +3,7 @@ import { isIP } from "node:net";
 import { dirname, join, resolve } from "node:path";
 import type { Miniflare } from "miniflare";
 import { HOUR_MS } from "../shared/formats/time.ts";
+import type { LoadedConfig } from "./config-file.ts";
 import { loadConfigFile } from "./config-file.ts";
 import { servedConsole } from "./console-address.ts";
 import { CommandError } from "./errors.ts";
@@ -20,8 +21,6 @@ import { obeySignals } from "./runtime/signals.ts";
 import { shieldWorkerdFromTerminal } from "./runtime/terminal-signals.ts";
 import { watchFile } from "./runtime/watch-file.ts";
 import { endWorkerdWithUs } from "./runtime/watchdog.ts";
-
-type Loaded = Awaited<ReturnType<typeof loadConfigFile>>;
 
 export interface ServeOptions {
   config?: string;
@@ -52,7 +51,11 @@ function logOf({ logFormat = "text", json }: ServeOptions): Log {
 }
 
 /** What the file means on this machine. Its warnings go to the log. */
-function settingsFrom({ config: written, secrets, warnings }: Loaded, host: string, options: ServeOptions): Settings {
+function settingsFrom(
+  { config: written, secrets, warnings }: LoadedConfig,
+  host: string,
+  options: ServeOptions,
+): Settings {
   const log = logOf(options);
   const config = withTrustedProxies(written, options.trustedProxies);
   for (const warning of [...warnings, ...cautionsFor(config, host)]) log("warn", warning);
@@ -65,7 +68,7 @@ function settingsFrom({ config: written, secrets, warnings }: Loaded, host: stri
   };
 }
 
-function withPasswords(loaded: Loaded, passwords: LocalPasswords, people: string[] = []): Loaded {
+function withPasswords(loaded: LoadedConfig, passwords: LocalPasswords, people: string[] = []): LoadedConfig {
   const renewed = secretsToRenew(loaded.config, people);
   const given = renewed.find((name) => !loaded.unsetPasswords.includes(name));
   if (given) throw new CommandError(`${given} comes from the environment or .dev.vars. Change it there, or unset it.`);

@@ -1,4 +1,5 @@
 import type { Admin } from "../../client/api/admin.ts";
+import { isObject } from "../../shared/formats/json.ts";
 import { readDuration } from "../../shared/formats/typed-duration.ts";
 import { type Commands, understood, type Values } from "../command.ts";
 import { CommandError } from "../errors.ts";
@@ -26,7 +27,7 @@ async function readRule(typed: string, flags: Values<typeof ADD_FLAGS>): Promise
   const document = parseDocument(typed);
   const written: unknown = document.errors.length === 0 ? document.toJS() : undefined;
   const rule = typeof written === "string" ? { action: written } : written;
-  if (typeof rule !== "object" || rule === null || Array.isArray(rule)) {
+  if (!isObject(rule)) {
     const message = "Give an action such as block, or one rule in quotes: '{ name: GPTBot, action: block }'.";
     throw new CommandError(message, { code: "USAGE" });
   }

@@ -24,10 +24,14 @@ export function isSampleDir(dir: string): boolean {
   return existsSync(join(dir, SAMPLE_MARKER));
 }
 
-export function saveKeys(dir: string, keys: LocalKeys): void {
-  const file = join(dir, "keys.json");
-  writeFileSync(`${file}.new`, `${JSON.stringify(keys, null, 2)}\n`, { mode: 0o600 });
+/** Only this user may read the file, and no reader sees half of it. */
+export function writePrivately(file: string, text: string): void {
+  writeFileSync(`${file}.new`, text, { mode: 0o600 });
   renameSync(`${file}.new`, file);
+}
+
+export function saveKeys(dir: string, keys: LocalKeys): void {
+  writePrivately(join(dir, "keys.json"), `${JSON.stringify(keys, null, 2)}\n`);
 }
 
 export function loadKeys(dir: string): LocalKeys {

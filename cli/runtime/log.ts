@@ -1,4 +1,6 @@
 // The log of `serve`: its own messages and the Worker's, each with a time.
+
+import { readChoice } from "../../shared/formats/typed.ts";
 import { CommandError } from "../errors.ts";
 import { plain, toJson } from "../terminal.ts";
 
@@ -6,8 +8,8 @@ export type LogFormat = "text" | "json";
 export type Log = (level: string, message: string) => void;
 
 export function readLogFormat(text = "text"): LogFormat {
-  const format = text.trim().toLowerCase();
-  if (format === "text" || format === "json") return format;
+  const format = readChoice<LogFormat>(text, ["text", "json"]);
+  if (format) return format;
   throw new CommandError(`--log-format must be text or json, not "${text}".`, { code: "USAGE" });
 }
 

@@ -1,10 +1,11 @@
 // The passwords that `serve` makes for people whose secret is unset, and keeps in its folder.
-import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
 import { isShortPassword } from "../../shared/config/passwords.ts";
 import { CommandError } from "../errors.ts";
 import { newPassword } from "../passwords.ts";
+import { writePrivately } from "./data-dir.ts";
 
 type Secrets = Record<string, string>;
 
@@ -33,8 +34,7 @@ export class LocalPasswords {
   saveNew(inForce: Secrets): Secrets {
     const made = Object.fromEntries(Object.entries(this.#unsaved).filter(([name, value]) => inForce[name] === value));
     if (Object.keys(made).length === 0) return made;
-    writeFileSync(`${this.file}.new`, `${JSON.stringify({ ...this.#read(), ...made }, null, 2)}\n`, { mode: 0o600 });
-    renameSync(`${this.file}.new`, this.file);
+    writePrivately(this.file, `${JSON.stringify({ ...this.#read(), ...made }, null, 2)}\n`);
     for (const name of Object.keys(made)) delete this.#unsaved[name];
     return made;
   }

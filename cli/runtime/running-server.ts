@@ -4,7 +4,7 @@
 // something else may listen there. So the folder must be locked, and a port on our loopback must tell the run's id.
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { type AddressInfo, connect, createServer } from "node:net";
 import { join } from "node:path";
@@ -12,6 +12,7 @@ import { Readable } from "node:stream";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CommandError, EXIT } from "../errors.ts";
+import { writePrivately } from "./data-dir.ts";
 import { isLocked } from "./lock.ts";
 import { LOOPBACK } from "./ports.ts";
 
@@ -41,9 +42,7 @@ export async function announceServer(dir: string, { url, authorityUrl }: Running
   const server = createServer((socket) => socket.on("error", () => {}).end(id));
   await once(server.listen(0, LOOPBACK).unref(), "listening");
   const announcement: Announcement = { url, authorityUrl, id, idPort: (server.address() as AddressInfo).port };
-  const file = join(dir, FILE);
-  writeFileSync(`${file}.new`, JSON.stringify(announcement), { mode: 0o600 });
-  renameSync(`${file}.new`, file);
+  writePrivately(join(dir, FILE), JSON.stringify(announcement));
   return () => {
     if (!server.listening) return;
     forgetServer(dir);

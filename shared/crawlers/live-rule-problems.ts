@@ -17,10 +17,11 @@ function sentences({ message, suggestion }: Finding): string {
   return `${said.charAt(0).toUpperCase()}${said.slice(1)}. ${suggestion ?? ""}`.trim();
 }
 
-function searchEnginesShutOut(config: Config, rule: CrawlerRuleOptions): string[] {
+/** The name of a search crawler that the rule would refuse on its paths, if there is one. */
+function refusedSearchCrawler(config: Config, rule: CrawlerRuleOptions): string | undefined {
   const policy = compilePolicy({ ...withOnlyRule(config, { ...rule, path: undefined }), routes: [] });
   const engines = CRAWLERS.filter(({ purpose }) => purpose === "search");
-  return engines.filter((engine) => positionOf(verdictFor(policy, engine)) === "block").map(({ name }) => name);
+  return engines.find((engine) => positionOf(verdictFor(policy, engine)) === "block")?.name;
 }
 
 export function liveRuleProblems(config: Config, rule: CrawlerRuleOptions): { errors: string[]; warnings: string[] } {
@@ -35,9 +36,9 @@ export function liveRuleProblems(config: Config, rule: CrawlerRuleOptions): { er
   if (rule.action === "rewrite" && rule.to?.startsWith("/") === false) {
     errors.push("A live rule can rewrite only to a path on this site. Use redirect, or put the rule in the file.");
   }
-  const engines = errors.length === 0 && warnings.length === 0 ? searchEnginesShutOut(config, rule) : [];
-  if (engines.length > 0) {
-    warnings.push(`It turns away search crawlers such as ${engines[0]}, so your pages may drop out of their results.`);
+  const engine = errors.length === 0 && warnings.length === 0 && refusedSearchCrawler(config, rule);
+  if (engine) {
+    warnings.push(`It turns away search crawlers such as ${engine}, so your pages may drop out of their results.`);
   }
   if (config.crawlers?.mode === "monitor") {
     warnings.push("crawlers.mode is monitor, so the rule's verdict is recorded and every request still passes.");

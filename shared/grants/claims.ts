@@ -98,3 +98,8 @@ export function readGrant(payload: JWTPayload): Grant | undefined {
     sandbox: payload.sandbox === true,
   };
 }
+
+/** Names the consent that a grant comes from, however many agents and keys it was delegated to. */
+export function consentIdOf({ lineage, outsideRoot }: Grant): string {
+  return lineage?.root ?? `outside ${outsideRoot}`;
+}

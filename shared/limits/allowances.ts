@@ -3,6 +3,7 @@
 import type { CrawlerRule } from "../crawlers/policy.ts";
 import { type Caller, isProven, proofStatusOf } from "../decision/caller.ts";
 import type { Visit } from "../decision/visit.ts";
+import { consentIdOf } from "../grants/claims.ts";
 import type { RuleLimits } from "./limits.ts";
 
 /** Limits, and the subject whose requests they count. */
@@ -23,8 +24,7 @@ interface Question {
 /** A subject that the caller has proved, and could not have had for nothing. */
 function provenSubject({ caller, route, crawlerRules }: Question): string | undefined {
   const grant = caller.kind === "agent" ? caller.grant : undefined;
-  // The root stands for one consent, however many agents and keys it is delegated to.
-  if (grant) return grant.lineage?.root ?? `outside ${grant.outsideRoot}`;
+  if (grant) return consentIdOf(grant);
   const { identity } = caller;
   const isNamed = crawlerRules.some(({ identities }) => identities?.some((name) => identity?.names.includes(name)));
   if (identity && (isNamed || route.access === "protected")) return identity.id;

@@ -24,8 +24,9 @@ interface Entry {
 /** The metadata of an entry that Gatehouse wrote. What an account logged is unverified. */
 function detailsOf({ source, excerpt }: Entry): Record<string, unknown> {
   if (source !== "gatehouse") return {};
-  // A long entry's excerpt is cut short, but its keys are sorted, so `by` comes early.
-  const metadata = parseJson(excerpt) ?? parseJson(`${/^\{"by":"(?:[^"\\]|\\.)*"/.exec(excerpt)?.[0]}}`);
+  // A long entry's excerpt is cut short, and is then not JSON. Its `by` can still be read if that is the first key.
+  const [opening] = /^\{"by":"(?:[^"\\]|\\.)*"/.exec(excerpt) ?? [];
+  const metadata = parseJson(excerpt) ?? (opening && parseJson(`${opening}}`));
   return isObject(metadata) ? metadata : {};
 }
 

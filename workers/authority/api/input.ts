@@ -15,11 +15,10 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
   }
   if (issue.code === "invalid_value")
     return `must be ${issue.values.map((value) => JSON.stringify(value)).join(" or ")}`;
-  if (issue.code === "unrecognized_keys")
-    return `has no field ${issue.keys
-      .slice(0, 5)
-      .map((key) => JSON.stringify(key.slice(0, 64)))
-      .join(" or ")}`;
+  if (issue.code === "unrecognized_keys") {
+    const names = issue.keys.slice(0, 5).map((key) => JSON.stringify(key.slice(0, 64)));
+    return `has no field ${names.join(" or ")}`;
+  }
   if (issue.code !== "too_small" && issue.code !== "too_big") return undefined;
   const unit = { string: " characters", array: " items" }[String(issue.origin)];
   if (issue.code === "too_big") return `must ${unit ? "have" : "be"} at most ${issue.maximum}${unit ?? ""}`;

@@ -11,14 +11,18 @@ const WINDOW_MS = 60_000;
 export type LimitName =
   "usual" | "revoking" | "signup" | "registering" | "signingIn" | "revising" | "delegating" | "none";
 
+export function networkOfCaller({ request }: Context): string {
+  return networkOf(clientAddress(request) ?? "");
+}
+
 /** Counts a call against `holderId`, or with none against the caller's address. Throws a 429 past the limit. */
 export async function countCall(context: Context, name: LimitName, holderId?: string, weight = 1): Promise<void> {
   if (name === "none") return;
-  const { env, request, config, responseHeaders } = context;
+  const { env, config, responseHeaders } = context;
   const { rateLimits, generation } = config.authority;
   const isGeneral = name === "usual" || name === "revoking";
   const limit = rateLimits[isGeneral ? (holderId === undefined ? "address" : "account") : name];
-  const who = holderId ?? networkOf(clientAddress(request) ?? "");
+  const who = holderId ?? networkOfCaller(context);
   // Otherwise each stranger's call would write rows, and objects share one daily quota of those with revocations.
   const isApproximate = holderId === undefined && (isGeneral || name === "registering");
   const rate = { limit, windowMs: WINDOW_MS, weight, isApproximate };

@@ -3,8 +3,6 @@
 import { eq } from "drizzle-orm";
 import * as z from "zod";
 import { newSecret } from "../../../shared/crypto/ids.ts";
-import { networkOf } from "../../../shared/http/addresses.ts";
-import { clientAddress } from "../../../shared/http/client-address.ts";
 import { secondsUntil } from "../../../shared/limits/limits.ts";
 import { type ClientKeys, readClientKeys } from "../../../shared/oauth/client-keys.ts";
 import { AUTH_METHODS, CONSENTED_GRANT_TYPES, CREDENTIALS_GRANT } from "../../../shared/oauth/metadata.ts";
@@ -22,6 +20,7 @@ import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { id, text } from "../api/fields.ts";
 import { untilSettled } from "../api/races.ts";
+import { networkOfCaller } from "../api/rate-limits.ts";
 import { type Client, findClient, newClient } from "./clients.ts";
 import { forOAuth, OAuthError } from "./wire.ts";
 
@@ -57,10 +56,6 @@ const registered = z.object({
   jwks_uri: z.string().optional(),
   scope: z.string().optional().describe("The most that client_credentials can give."),
 });
-
-function networkOfCaller({ request }: Context): string {
-  return networkOf(clientAddress(request) ?? "");
-}
 
 export function tooMany(message: string, resetAt: number): ApiError {
   const headers = { "Retry-After": String(secondsUntil(resetAt, Date.now())) };

@@ -88,12 +88,17 @@ function operationOf(endpoint: Endpoint, subject: string): object {
   };
 }
 
+/** The path as OpenAPI writes it, with `{id}` for `:id`. */
+export function pathTemplateOf({ path }: Endpoint): string {
+  return path.replace(/:(\w+)(?:\{[^/]*\})?/g, "{$1}");
+}
+
 export function describeApi(subjects: Subjects, authorityUrl: string): object {
   const paths: Record<string, Record<string, object>> = {};
   const securitySchemes: Record<string, object> = {};
   for (const [subject, endpoints] of Object.entries(subjects)) {
     for (const endpoint of endpoints) {
-      const path = endpoint.path.replace(/:(\w+)(?:\{[^/]*\})?/g, "{$1}");
+      const path = pathTemplateOf(endpoint);
       paths[path] = { ...paths[path], [endpoint.method.toLowerCase()]: operationOf(endpoint, subject) };
       for (const { name, description } of schemesOf(endpoint)) {
         securitySchemes[name] = { type: "http", scheme: "bearer", description };

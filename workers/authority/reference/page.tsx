@@ -1,12 +1,21 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import type * as z from "zod";
+import { withoutTrailingSlashes } from "../../../shared/http/slashes.ts";
 import type { Endpoint } from "../api/endpoint.ts";
 import { ERROR_STATUS } from "../api/errors.ts";
 import { Badge, Card } from "../pages/components.tsx";
 import { curlFor } from "./curl.ts";
 import { FIRST_CALLS, nameOf } from "./examples.ts";
 import { isMatch } from "./filter.ts";
-import { asSchema, errorsOf, type JsonSchema, jsonSchemaOf, operationId, type Subjects } from "./openapi.ts";
+import {
+  asSchema,
+  errorsOf,
+  type JsonSchema,
+  jsonSchemaOf,
+  operationId,
+  pathTemplateOf,
+  type Subjects,
+} from "./openapi.ts";
 
 interface Field {
   name: string;
@@ -65,12 +74,11 @@ interface Entry {
   isShown: boolean;
 }
 
-/** The path is given as it is shown, and as OpenAPI and an address bar spell it. */
+/** What the filter looks in. It has the path twice: as this page shows it, and in full in OpenAPI's form. */
 function wordsOf(endpoint: Endpoint, subject: string, inputs: Entry["inputs"], authorityUrl: string): string {
-  const { path, summary } = endpoint;
-  const address = new URL(authorityUrl).pathname.replace(/\/$/, "") + path.replace(/:(\w+)/g, "{$1}");
+  const address = withoutTrailingSlashes(new URL(authorityUrl).pathname) + pathTemplateOf(endpoint);
   const names = [...inputs.query, ...inputs.body].map(({ name }) => name);
-  return [nameOf(endpoint), address, summary, subject, ...names].join(" ").toLowerCase();
+  return [nameOf(endpoint), address, endpoint.summary, subject, ...names].join(" ").toLowerCase();
 }
 
 function Operation({ entry, authorityUrl }: { entry: Entry; authorityUrl: string }): JSX.Element {

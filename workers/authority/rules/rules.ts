@@ -4,9 +4,8 @@ import * as z from "zod";
 import { IDENTITIES_CHAIN } from "../../../shared/audit/chain.ts";
 import { liveRuleProblems } from "../../../shared/crawlers/live-rule-problems.ts";
 import { expiryOf, type LiveRule } from "../../../shared/crawlers/live-rules.ts";
-import { type CrawlerRuleOptions, ruleSchemaUpTo } from "../../../shared/crawlers/options.ts";
+import { ruleSchemaUpTo } from "../../../shared/crawlers/options.ts";
 import { newId } from "../../../shared/crypto/ids.ts";
-import type { JsonObject } from "../../../shared/formats/canonical-json.ts";
 import { isoTime, secondsOf } from "../../../shared/formats/time.ts";
 import { liveRules } from "../../platform/db/schema/rules.ts";
 import type { Env } from "../../platform/env.ts";
@@ -44,11 +43,6 @@ function endOf(expiresAt: NewRule["expiresAt"], expiresIn: NewRule["expiresIn"])
   return end;
 }
 
-/** Without its undefined keys, which canonical JSON does not take. */
-function asJson(rule: CrawlerRuleOptions): JsonObject {
-  return JSON.parse(JSON.stringify(rule));
-}
-
 async function commitRules({ env }: Context, change: Change): Promise<boolean> {
   const { ok, snapshot } = await fromStore<RulesChanged>(() =>
     objectNamed(env.LEDGER, IDENTITIES_CHAIN).changeRules(IDENTITIES_CHAIN, change),
@@ -69,19 +63,19 @@ export async function addLiveRule(
   if (errors.length > 0) throw new ApiError("BAD_REQUEST", errors.slice(0, 5).join(" "));
   const [id, createdAt, expiresAt] = [newId("rule"), isoTime(), endOf(at, expiresIn)];
   const seq = place === "last" ? sql`(select min(${liveRules.seq}) - 1 from ${liveRules})` : undefined;
-  const lastPlace = db
+  const ruleAtLimit = db
     .select()
     .from(liveRules)
     .where(isUnexpired())
     .limit(1)
     .offset(MAX_LIVE_RULES - 1);
   const isAdded = await commitRules(context, {
-    requires: [notFound("there is room", lastPlace)],
+    requires: [notFound("there is room", ruleAtLimit)],
     writes: [
       db.delete(liveRules).where(lte(liveRules.expiresAt, createdAt)).toSQL(),
       db.insert(liveRules).values({ seq, id, rule, createdAt, expiresAt }).toSQL(),
     ],
-    entries: [lifecycleEntry("rule.added", {}, { id, rule: asJson(rule), expiresAt, by })],
+    entries: [lifecycleEntry("rule.added", {}, { id, rule, expiresAt, by })],
   });
   if (!isAdded) {
     throw new ApiError("CONFLICT", `There are ${MAX_LIVE_RULES} live rules already. Move some into gatehouse.yaml.`);
@@ -99,7 +93,7 @@ export async function removeLiveRule(context: Context, id: string, by = "operato
   return commitRules(context, {
     requires: [found("the rule is in force", inForce)],
     writes: [db.delete(liveRules).where(named).toSQL()],
-    entries: [lifecycleEntry("rule.removed", {}, { id, rule: asJson(row.rule), by })],
+    entries: [lifecycleEntry("rule.removed", {}, { id, rule: row.rule, by })],
   });
 }
 

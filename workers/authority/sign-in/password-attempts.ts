@@ -3,12 +3,11 @@
 
 import { sha256Hex } from "../../../shared/crypto/hash.ts";
 import { newSecret } from "../../../shared/crypto/ids.ts";
-import { networkOf } from "../../../shared/http/addresses.ts";
-import { clientAddress } from "../../../shared/http/client-address.ts";
 import { logFault } from "../../platform/faults.ts";
 import { take, undoTake } from "../../services/limits/limiter.ts";
 import type { Context } from "../api/context.ts";
 import { ApiError } from "../api/errors.ts";
+import { networkOfCaller } from "../api/rate-limits.ts";
 import { readCookie, setCookie } from "../pages/cookies.ts";
 import { issueTicket, readTicket } from "../pages/tickets.ts";
 
@@ -29,7 +28,7 @@ async function limitsOn(context: Context, name: string, digest: string): Promise
   if (device) return [[`password:device:${device}`, PER_CALLER]];
   return [
     // The address comes first, so that what it is refused does not count against the name.
-    [`password:address:${networkOf(clientAddress(context.request) ?? "")}`, PER_CALLER],
+    [`password:address:${networkOfCaller(context)}`, PER_CALLER],
     // Unknown names count too, or a 429 would reveal the real ones. One may be a password in the wrong box,
     // so only a part of its hash is stored.
     [`password:name:${sha256Hex(name).slice(0, 6)}`, PER_NAME],

@@ -2,18 +2,25 @@
 
 import type { Passwords } from "../../../shared/config/passwords.ts";
 import { newSecret } from "../../../shared/crypto/ids.ts";
+import { secondsUntil } from "../../../shared/limits/limits.ts";
 import type { Context } from "../api/context.ts";
 import { anyone } from "../api/credentials.ts";
 import { endpoint } from "../api/endpoint.ts";
 import { ApiError } from "../api/errors.ts";
 import { Card, Notice } from "../pages/components.tsx";
 import { readCookie, setCookie } from "../pages/cookies.ts";
-import { formToken, readForm, requireFormToken, requireSameOrigin, seeOther } from "../pages/forms.ts";
+import {
+  FORM_LIFETIME_SECONDS,
+  formToken,
+  readForm,
+  requireFormToken,
+  requireSameOrigin,
+  seeOther,
+} from "../pages/forms.ts";
 import { pageResponse } from "../pages/layout.tsx";
 import { passwordFormUrl, requireStrongPasswords, tryPassword } from "./passwords.ts";
 import { returnAddress, wayBack } from "./person.tsx";
 
-const FORM_COOKIE_SECONDS = 86_400;
 const errors = {
   NOT_FOUND: "This site does not sign in with passwords.",
   SERVICE_UNAVAILABLE: "A password in the configuration is too short.",
@@ -30,7 +37,7 @@ function passwordsInForce({ config }: Context): Passwords {
 async function formPage(context: Context, back: string, status = 200, problem?: string): Promise<Response> {
   // The token is tied to this cookie, so a token that someone else fetched is of no use in this browser.
   const browser = readCookie(context, "form")?.match(/^[\w-]{43}$/)?.[0] ?? newSecret();
-  setCookie(context, "form", browser, FORM_COOKIE_SECONDS);
+  setCookie(context, "form", browser, FORM_LIFETIME_SECONDS);
   return pageResponse(
     context,
     // The way back may lead on to an OAuth client.
@@ -104,7 +111,7 @@ const submit = endpoint({
     );
     if (isSignedIn) return seeOther(address.href);
     if (retryAt === undefined) return formPage(call, back, 401, "The name or the password is wrong.");
-    const seconds = Math.max(Math.ceil((retryAt - Date.now()) / 1000), 1);
+    const seconds = secondsUntil(retryAt, Date.now());
     call.responseHeaders.set("Retry-After", String(seconds));
     const wait = seconds > 60 ? `${Math.ceil(seconds / 60)} minutes` : "a minute";
     return formPage(call, back, 429, `There have been too many wrong attempts. Try again in ${wait}.`);

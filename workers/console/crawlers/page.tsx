@@ -6,7 +6,6 @@ import { CRAWLERS } from "../../../shared/crawlers/table.ts";
 import { PURPOSES, type Purpose } from "../../../shared/decision/caller.ts";
 import type { Policy } from "../../../shared/decision/decide.ts";
 import type { Overview } from "../../../shared/traffic/overview.ts";
-import { RANGE_NAMES } from "../../../shared/traffic/ranges.ts";
 import type { Context } from "../../authority/api/context.ts";
 import { text } from "../../authority/api/fields.ts";
 import { Notice } from "../../authority/pages/components.tsx";
@@ -15,7 +14,7 @@ import { siteOf } from "../../platform/site.ts";
 import { listLiveRules } from "../../services/crawlers/rule-store.ts";
 import { consoleUrl } from "../address.ts";
 import { consolePage } from "../frame.tsx";
-import { SelectField, TextField } from "../traffic/fields.tsx";
+import { RangeTabs, SelectField, TextField } from "../traffic/fields.tsx";
 import { ChallengeSwitch } from "./challenge-switch.tsx";
 import { LiveRules } from "./live-rules.tsx";
 import { CRAWLER_STYLES, SWITCH_STYLES } from "./styles.ts";
@@ -106,16 +105,7 @@ export const crawlersPage = consolePage({
       <>
         <div class="heading">
           <h1>Crawlers</h1>
-          <nav class="tabs" aria-label="Time range">
-            {RANGE_NAMES.map((range) => (
-              <a
-                href={consoleUrl(context, "/crawlers", { ...query, range })}
-                aria-current={range === query.range ? "true" : undefined}
-              >
-                {range.replace(/^./, (first) => first.toUpperCase())}
-              </a>
-            ))}
-          </nav>
+          <RangeTabs current={query.range} href={(range) => consoleUrl(context, "/crawlers", { ...query, range })} />
         </div>
         {await SwitchForm({ context, policy })}
         {!overview.complete && (

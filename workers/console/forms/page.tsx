@@ -16,6 +16,7 @@ import { consoleUrl } from "../address.ts";
 import { type ConsoleCall, consoleFormToken, consolePage, consoleResponse, orSignIn } from "../frame.tsx";
 import { auditName, consoleOperator } from "../session.ts";
 import { readConsoleForm } from "../sign-in.tsx";
+import { isMistake } from "./recovery.ts";
 
 const SENT_ALREADY =
   "This form was sent already, so nothing was done again. A key or secret is shown only once: if it is lost, replace it.";
@@ -61,7 +62,7 @@ async function once<T>(context: Context, form: URLSearchParams, work: () => Prom
   if (!isFirst) throw new ApiError("GONE", SENT_ALREADY);
   return work().catch(async (error: unknown) => {
     // After any other error, the work may have been done.
-    if (error instanceof ApiError && ["BAD_REQUEST", "CONFLICT"].includes(error.code)) await refund(context.env, key);
+    if (isMistake(error)) await refund(context.env, key);
     throw error;
   });
 }

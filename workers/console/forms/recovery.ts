@@ -11,6 +11,11 @@ export interface FormTarget extends Endpoint {
   formPage?: string;
 }
 
+/** Whether the error lies in what was typed, so that nothing was done and the form may be sent again. */
+export function isMistake(error: unknown): error is ApiError {
+  return error instanceof ApiError && ["BAD_REQUEST", "CONFLICT"].includes(error.code);
+}
+
 async function formAgain(
   page: Endpoint,
   context: Context,
@@ -50,8 +55,7 @@ export function withRecovery(endpoints: readonly FormTarget[]): Endpoint[] {
       ...target,
       run: (context, params) =>
         target.run(context, params).catch(async (error: unknown) => {
-          const isMistake = error instanceof ApiError && ["BAD_REQUEST", "CONFLICT"].includes(error.code);
-          const form = page && isMistake && (await formAgain(page, context, params, error));
+          const form = page && isMistake(error) && (await formAgain(page, context, params, error));
           if (form) return form;
           // A script that fetches an export gets the API's JSON.
           const isRead =

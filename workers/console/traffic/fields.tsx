@@ -1,4 +1,5 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
+import { RANGE_NAMES, type RangeName } from "../../../shared/traffic/ranges.ts";
 
 interface FieldProps {
   label: string;
@@ -48,5 +49,17 @@ export function TextField({ label, grow, error, ...input }: TextFieldProps): JSX
         </span>
       )}
     </label>
+  );
+}
+
+export function RangeTabs({ current, href }: { current: RangeName; href(range: RangeName): string }): JSX.Element {
+  return (
+    <nav class="tabs" aria-label="Time range">
+      {RANGE_NAMES.map((range) => (
+        <a href={href(range)} aria-current={range === current ? "true" : undefined}>
+          {range.replace(/^./, (first) => first.toUpperCase())}
+        </a>
+      ))}
+    </nav>
   );
 }

@@ -1,7 +1,7 @@
 import type { JSX } from "hono/jsx/jsx-runtime";
 import * as z from "zod";
 import { isoTime } from "../../../shared/formats/time.ts";
-import { RANGE_NAMES, RANGES, type RangeName } from "../../../shared/traffic/ranges.ts";
+import { RANGES, type RangeName } from "../../../shared/traffic/ranges.ts";
 import { Card, Notice } from "../../authority/pages/components.tsx";
 import { overviewQuery, readOverview } from "../../authority/traffic/overview.ts";
 import { consoleUrl } from "../address.ts";
@@ -9,6 +9,7 @@ import { SWITCH_STYLES } from "../crawlers/styles.ts";
 import { readSwitches, type Switches } from "../crawlers/switch.tsx";
 import { consoleCsv, consolePage } from "../frame.tsx";
 import { type Column, Columns, Legend } from "./charts.tsx";
+import { RangeTabs } from "./fields.tsx";
 import { MarkdownPages } from "./markdown.tsx";
 import { Figures, Panel, type View } from "./panel.tsx";
 import { Busiest, Crawlers, Monitored, Offenders, Operators } from "./rankings.tsx";
@@ -18,11 +19,11 @@ import { TABLE_NAMES, TABLES } from "./tables.ts";
 import { readTiles } from "./tiles.tsx";
 import { entriesOf, KIND_LABELS, VERDICT_LABELS } from "./words.tsx";
 
-const RANGE_WORDS: Record<RangeName, { tab: string; bucket: string }> = {
-  hour: { tab: "Hour", bucket: "Every two minutes" },
-  day: { tab: "Day", bucket: "Every hour" },
-  week: { tab: "Week", bucket: "Every six hours" },
-  month: { tab: "Month", bucket: "Every day" },
+const BUCKETS_IN_WORDS: Record<RangeName, string> = {
+  hour: "Every two minutes",
+  day: "Every hour",
+  week: "Every six hours",
+  month: "Every day",
 };
 
 const DAY = new Intl.DateTimeFormat("en-GB", { day: "numeric", month: "short", timeZone: "UTC" });
@@ -63,7 +64,7 @@ function OverTime<Key extends string>({ view, table, title, labels, pick }: Over
       title={title}
       note={
         <>
-          {RANGE_WORDS[range].bucket}, in <span data-zone>UTC</span> time.
+          {BUCKETS_IN_WORDS[range]}, in <span data-zone>UTC</span> time.
         </>
       }
     >
@@ -139,13 +140,7 @@ const page = consolePage({
       <>
         <div class="heading">
           <h1>Overview</h1>
-          <nav class="tabs" aria-label="Time range">
-            {RANGE_NAMES.map((range) => (
-              <a href={consoleUrl(context, "", { range })} aria-current={range === overview.range ? "true" : undefined}>
-                {RANGE_WORDS[range].tab}
-              </a>
-            ))}
-          </nav>
+          <RangeTabs current={overview.range} href={(range) => consoleUrl(context, "", { range })} />
         </div>
         {switches.form}
         {switches.isChallenging && switches.challenge}

@@ -115,7 +115,7 @@ function Form({ context, typed, errors, earlier }: FormProps): JSX.Element {
       {earlier && (
         <label>
           <input type="checkbox" name="credentialOf" value={earlier.seq} checked /> With the credential of request{" "}
-          {earlier.seq}, as it was then {earlier.grantId && <GrantOf context={context} request={earlier} />}
+          {earlier.seq}, as it was then <GrantOf context={context} request={earlier} />
         </label>
       )}
       {typed.credentialOf && !earlier && (
@@ -153,7 +153,7 @@ function Advice({ context, trial: { remedies, rule, outcome } }: { context: Cont
 interface TriedProps {
   context: Context;
   trial: Trial;
-  switches: Switches;
+  switches?: Switches;
   earlier?: Recent;
 }
 
@@ -181,7 +181,7 @@ function Tried({ context, trial, switches, earlier }: TriedProps): JSX.Element {
       </Card>
       <Card>
         <h2>To change that</h2>
-        {crawler && switches.explained(crawler)}
+        {crawler && switches?.explained(crawler)}
         <p class="muted small">
           <Advice context={context} trial={trial} />
         </p>
@@ -208,7 +208,7 @@ export const tryPage = consolePage({
     const earlier = typed.credentialOf ? await findRecent(context, typed.credentialOf) : undefined;
     const isSound = data !== undefined && (!typed.credentialOf || earlier !== undefined);
     const trial = isSound && data.path ? await tryRequest(context, { ...data, path: data.path }, earlier) : undefined;
-    const switches = trial && (await readSwitches(context));
+    const switches = trial?.crawler ? await readSwitches(context) : undefined;
     return consoleResponse(
       context,
       { ...PAGE, status: isSound ? 200 : 400 },
@@ -219,7 +219,7 @@ export const tryPage = consolePage({
         </div>
         {switches?.form}
         <Form context={context} typed={typed} errors={errors} earlier={earlier} />
-        {trial && switches && <Tried context={context} trial={trial} switches={switches} earlier={earlier} />}
+        {trial && <Tried context={context} trial={trial} switches={switches} earlier={earlier} />}
       </>,
     );
   },

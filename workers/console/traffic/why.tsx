@@ -43,7 +43,7 @@ function proofOf(context: Context, request: Recent): Record<string, JSX.Element 
   };
 }
 
-function Recorded(props: { context: Context; request: Recent; switches: Switches }): JSX.Element {
+function Recorded(props: { context: Context; request: Recent; switches?: Switches }): JSX.Element {
   const { context, request, switches } = props;
   const { seq, at, method, path, outcome, rule, status, message, reason } = request;
   const { kind, name, userAgent, proof, scopes, suspect } = request;
@@ -68,7 +68,7 @@ function Recorded(props: { context: Context; request: Recent; switches: Switches
           Try it against the rules
         </a>
       </div>
-      {switches.form}
+      {switches?.form}
       <div class="columns">
         <Card>
           <h2>What happened</h2>
@@ -95,7 +95,7 @@ function Recorded(props: { context: Context; request: Recent; switches: Switches
               "User agent": userAgent ? <Code>{userAgent}</Code> : "None",
             }}
           />
-          {kind === "crawler" && switches.explained(name)}
+          {switches?.explained(name)}
         </Card>
         <Card>
           <h2>The proof</h2>
@@ -118,7 +118,8 @@ const recordedPage = consolePage({
   styles: TRAFFIC_STYLES + SWITCH_STYLES,
   async render(context) {
     const request = await findRecent(context, context.params.seq);
-    if (request) return <Recorded context={context} request={request} switches={await readSwitches(context)} />;
+    const switches = request?.kind === "crawler" ? await readSwitches(context) : undefined;
+    if (request) return <Recorded context={context} request={request} switches={switches} />;
     const gone = (
       <Card>
         <h1>No such request</h1>

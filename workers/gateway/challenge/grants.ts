@@ -1,4 +1,6 @@
 // A public route leaves tokens to the origin, so a grant is looked for there only to spare its agent a challenge.
+
+import { consentIdOf } from "../../../shared/grants/claims.ts";
 import { logFault } from "../../platform/faults.ts";
 import type { Exchange } from "../../services/origin/exchange.ts";
 import { checkToken, tokenIn } from "../identify.ts";
@@ -10,7 +12,7 @@ export async function passByGrant(exchange: Exchange): Promise<string | undefine
   try {
     const { grant, rejected } = await checkToken(exchange, sent.token);
     if (!grant || rejected || (grant.sandbox && !exchange.site.policy.acceptSandbox)) return undefined;
-    return grant.lineage?.root ?? `outside ${grant.outsideRoot}`;
+    return consentIdOf(grant);
   } catch (error) {
     logFault("could not check a token", error);
     return undefined;
