@@ -97,7 +97,7 @@ export async function connect(place: Place, project: Project): Promise<Target> {
   return {
     name,
     accountId,
-    workersDev: `${region}.workers.dev`,
+    workersDevSuffix: `${region}.workers.dev`,
     api: apiFor(accountId),
     wrangler: wranglerIn(place, accountId),
   };

@@ -9,7 +9,7 @@ export interface Target {
   name: string;
   accountId: string;
   /** What follows the account's subdomain in a hostname. */
-  workersDev: string;
+  workersDevSuffix: string;
   api: Api;
   wrangler: Wrangler;
 }
@@ -43,7 +43,10 @@ export async function liveVersions(target: Target): Promise<string> {
   return listed?.deployments[0]?.versions.map(({ version_id }) => version_id).join() ?? "";
 }
 
-/** The Worker's workers.dev origin, unless the login may not read it. Cloudflare takes no first upload without one. */
+/**
+ * The Worker's workers.dev origin. Undefined if the login may not read the account's subdomain.
+ * With `isNeeded`, an account that has no subdomain is an error, since Cloudflare refuses a first upload without one.
+ */
 export async function workersDevOrigin(
   target: Target,
   { isNeeded }: { isNeeded: boolean },
@@ -53,7 +56,7 @@ export async function workersDevOrigin(
     .api({ doing: "read the account's workers.dev subdomain", path: "/workers/subdomain", result })
     .catch((error: unknown) => unless("absent")(error) ?? { subdomain: undefined })
     .catch(unless("denied"));
-  if (account?.subdomain) return `https://${target.name}.${account.subdomain}${target.workersDev}`;
+  if (account?.subdomain) return `https://${target.name}.${account.subdomain}${target.workersDevSuffix}`;
   if (!account || !isNeeded) return undefined;
   const page = `https://dash.cloudflare.com/${target.accountId}/workers/onboarding`;
   throw new CommandError(

@@ -3429,7 +3429,7 @@ export interface Operations {
       asn?: Array<number | string>;
       /** Whether the request claims a browser that its headers contradict. */
       suspect?: boolean;
-      /** Absent: crawlers, or any kind with one of the six conditions above. */
+      /** Absent: only crawlers, or every caller if the rule has identities, userAgent, address, country, asn or suspect. */
       kind?: Array<"person" | "automated" | "crawler" | "agent">;
       /** A pattern, such as /premium/**. Absent: every path. */
       path?: string[];
@@ -3477,7 +3477,7 @@ export interface Operations {
       asn?: number[];
       /** Whether the request claims a browser that its headers contradict. */
       suspect?: boolean;
-      /** Absent: crawlers, or any kind with one of the six conditions above. */
+      /** Absent: only crawlers, or every caller if the rule has identities, userAgent, address, country, asn or suspect. */
       kind?: Array<"person" | "automated" | "crawler" | "agent">;
       /** A pattern, such as /premium/**. Absent: every path. */
       path?: string[];
@@ -3534,7 +3534,7 @@ export interface Operations {
         asn?: number[];
         /** Whether the request claims a browser that its headers contradict. */
         suspect?: boolean;
-        /** Absent: crawlers, or any kind with one of the six conditions above. */
+        /** Absent: only crawlers, or every caller if the rule has identities, userAgent, address, country, asn or suspect. */
         kind?: Array<"person" | "automated" | "crawler" | "agent">;
         /** A pattern, such as /premium/**. Absent: every path. */
         path?: string[];
@@ -4302,7 +4302,7 @@ export interface Operations {
       address?: string;
       country?: string;
       asn?: number | string;
-      /** All that are sent, one on each line. Absent: a browser's bear out its user agent. */
+      /** All of the request's headers, one on each line. Absent: a browser's headers are taken to match its user agent. */
       headers?: string;
       /** Suppose that a browser is suspect, for these reasons, separated by spaces. */
       suspect?: string;

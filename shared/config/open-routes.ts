@@ -2,7 +2,7 @@
 import { compilePolicy, decide, type Policy } from "../decision/decide.ts";
 import type { Route } from "../routes/table.ts";
 import { type Finding, MAX_PROBLEMS } from "./problems.ts";
-import { compareDemands, leastCallerOf } from "./route-requirements.ts";
+import { compareRequirements, leastCallerOf } from "./route-requirements.ts";
 import { gapOf, sampleOf, visitTo } from "./samples.ts";
 import type { Config } from "./schema.ts";
 import { SEARCH_SECONDS } from "./shadowed.ts";
@@ -113,7 +113,7 @@ function confirm({ config, policy }: Table, route: Route, probe: Probe): Finding
   const { access } = visit.route;
   const taker = access === "public" || access === "protected" ? policy.routes[indexOf(visit.route)] : undefined;
   if (!taker || taker === route) return undefined;
-  const demand = compareDemands(taker, route);
+  const demand = compareRequirements(taker, route);
   if (demand === "more" || !probe.isSlip(taker, demand)) return undefined;
 
   const { caller, holds } = leastCallerOf(taker, config);

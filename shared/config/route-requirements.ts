@@ -23,7 +23,7 @@ function admitsAnyone(route: RouteConfig): boolean {
  * What `route` asks for, next to `strict`, given that it admits a caller whom `strict` refuses.
  * "other": each asks for something that the other does not, and neither seems the greater.
  */
-export function compareDemands(route: RouteConfig, strict: RouteConfig): "less" | "other" | "more" {
+export function compareRequirements(route: RouteConfig, strict: RouteConfig): "less" | "other" | "more" {
   if (route.public || admitsAnyone(route)) return "less";
   if (admitsAnyone(strict)) return "more";
   const [asked, strictly] = [route.requiredScopes ?? [], strict.requiredScopes ?? []];

@@ -55,7 +55,9 @@ export function ruleSchemaUpTo(max: number) {
     country: anyOf(countryCode).describe("A country's code, such as DE."),
     asn: anyOf(asNumber).describe("A network's number, such as AS64496."),
     suspect: z.boolean().optional().describe("Whether the request claims a browser that its headers contradict."),
-    kind: anyOf(z.enum(CALLER_KINDS)).describe("Absent: crawlers, or any kind with one of the six conditions above."),
+    kind: anyOf(z.enum(CALLER_KINDS)).describe(
+      "Absent: only crawlers, or every caller if the rule has identities, userAgent, address, country, asn or suspect.",
+    ),
     path: anyOf(routePattern).describe("A pattern, such as /premium/**. Absent: every path."),
     action: z
       .enum(["allow", "block", "rewrite", "redirect", "paymentRequired", "limit", "challenge"])

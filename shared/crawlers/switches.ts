@@ -40,7 +40,7 @@ export function positionOf(verdict: Verdict): Position {
   return /block$|paymentRequired$/.test(outcomeOf(verdict)) ? "block" : "allow";
 }
 
-/** What crawlers commonly put around their token. */
+/** The text that crawlers commonly put around their name in a user agent. */
 const USUAL_WORDS = "mozilla/5.0 (compatible; mozilla/5.0 applewebkit/537.36 (khtml, like gecko; compatible; +https://";
 
 /** The rules that come before `verdict`'s, and so decide for some of the target's paths, networks or user agents. */

@@ -60,18 +60,18 @@ export function isUnderPrefix({ prefixes }: CrawlerPolicy, path: Path): boolean 
 }
 
 /** Certificate validation and discovery must work for everyone. */
-function isPlumbing({ exact, flaw }: Path): boolean {
+function isWellKnown({ exact, flaw }: Path): boolean {
   return !flaw && exact.startsWith("/.well-known/");
 }
 
-/** Under live rules alone these are the origin's to serve. No rule refuses them, as none would with a section. */
+/** With no `crawlers:` section the origin serves these two files. A live rule leaves them open, as the file's rules do. */
 function readsSiteFile({ method, pathname, search }: Visit): boolean {
   return (method === "GET" || method === "HEAD") && ["/robots.txt", "/sitemap.xml"].includes(pathname + search);
 }
 
 /** The rule that applies. The middleware's options act as one more rule, after the others. */
 function ruleFor({ crawlers, visit, caller }: Question, path: Path): CrawlerRule | undefined {
-  if (isPlumbing(path)) return undefined;
+  if (isWellKnown(path)) return undefined;
   // A signature alone makes an agent, and takes it out of no rule for what its user agent says it is.
   const guises = [caller];
   if (caller.kind === "agent" && !holdsGrant(caller)) guises.push({ ...caller, ...classifyUserAgent(visit.userAgent) });
@@ -146,7 +146,7 @@ function enforce(question: Question): Verdict | undefined {
   const { options } = crawlers;
   const found = ruleFor(question, visit.path);
   if (!found) {
-    const hidden = options.nonCrawlerStrategy === "block" && !holdsGrant(caller) && !isPlumbing(visit.path);
+    const hidden = options.nonCrawlerStrategy === "block" && !holdsGrant(caller) && !isWellKnown(visit.path);
     if (!hidden || !isUnderPrefix(crawlers, visit.path)) return undefined;
     const refusal = { code: "ROUTE_NOT_FOUND", message: "There is nothing at this path." } as const;
     return { action: "refuse", rule: "crawlers.nonCrawlerStrategy", refusal };

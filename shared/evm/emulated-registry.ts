@@ -42,7 +42,7 @@ function viewOf(data: Hex, records: Records): (() => Promise<Hex | undefined>) |
 }
 
 /** What `eth_call` with this data, in lower case, would give. */
-export async function imitateCall(data: Hex, records: Records): Promise<Outcome> {
+export async function emulateCall(data: Hex, records: Records): Promise<Outcome> {
   if (Object.values(WRITES).some(({ selector }) => data.startsWith(selector))) return { error: READ_ONLY };
   let view: ReturnType<typeof viewOf>;
   try {

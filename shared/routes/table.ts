@@ -19,6 +19,7 @@ export type RouteMatch =
   | { access: "public"; rule: string; guarded: boolean; limits?: readonly RuleLimits[] }
   /** A path with several readings must satisfy the route of each. */
   | { access: "protected"; rule: string; routes: readonly Route[]; limits?: readonly RuleLimits[] }
+  /** `guarded`: as for a public route. */
   | { access: "none"; rule: string; guarded: boolean }
   | { access: "invalid"; rule: string; flaw: string };
 

@@ -7,7 +7,7 @@ import type { Env } from "../platform/env.ts";
 import { siteOf } from "../platform/site.ts";
 import { serveMetadata } from "./oauth-discovery.ts";
 
-/** What needs the Durable Objects, which Node cannot import. It does import this file, through the portable entry. */
+/** Node imports this file but cannot import Durable Objects, so objects.ts supplies the parts that use them. */
 interface WorkerdParts {
   authority: { fetch(request: Request, env: Env, ctx: ExecutionContext): Response | Promise<Response> };
   runSchedule(env: Env, cron: string): Promise<void>;

@@ -15,7 +15,7 @@ import { budgetEndpoints } from "./budgets/endpoints.ts";
 import { complianceEndpoints } from "./compliance/endpoints.ts";
 import { authorizeEndpoints } from "./consent/authorize.ts";
 import { consentEndpoints } from "./consent/endpoints.ts";
-import { shortcutEndpoints } from "./consent/first-party.ts";
+import { firstPartyEndpoints } from "./consent/first-party.ts";
 import { discoveryEndpoints } from "./discovery/endpoints.ts";
 import { domainEndpoints } from "./domains/endpoints.ts";
 import { erasureEndpoints } from "./erasure/endpoints.ts";
@@ -57,7 +57,7 @@ const SUBJECTS: Record<string, readonly Endpoint[]> = {
   Discovery: discoveryEndpoints,
   Accounts: [...signupEndpoints, ...accountEndpoints],
   Agents: [...agentEndpoints, ...agentUpdateEndpoints],
-  Consent: [...authorizeEndpoints, ...shortcutEndpoints, ...consentEndpoints],
+  Consent: [...authorizeEndpoints, ...firstPartyEndpoints, ...consentEndpoints],
   Grants: [
     ...exchangeEndpoints,
     ...refreshEndpoints,

@@ -172,4 +172,4 @@ const pack = endpoint({
   },
 });
 
-export const chainPages = [chainsPage, chainPage, { ...orSignIn(pack), formPage: chainPage.path }];
+export const chainPages = [chainsPage, chainPage, { ...orSignIn(pack), formPath: chainPage.path }];

@@ -9,7 +9,7 @@ export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((
   const { visit, env } = exchange;
   if (caller.kind === "agent" && caller.grant && !needsStrictAudit(visit, verdict))
     summariseCall(exchange, caller.grant, verdict);
-  const recent = countTraffic(exchange, asNamed(caller), verdict);
+  const recent = countTraffic(exchange, asShownInTraffic(caller), verdict);
   const format = env.GATEHOUSE_LOG;
   const prints = format === "decisions" || format === "json" || exchange.site.config.crawlers?.devMode === true;
   if (!recent && !prints) return undefined;
@@ -23,7 +23,7 @@ export function record(exchange: Exchange, caller: Caller, verdict: Verdict): ((
 }
 
 /** Traffic names the agent behind an expired or misdirected token, or a blocked signature. The audit log does not. */
-function asNamed(caller: Caller): Caller {
+function asShownInTraffic(caller: Caller): Caller {
   if (caller.refusedGrant) return { ...caller, kind: "agent", grant: caller.refusedGrant };
   return caller.identity && caller.rejected && caller.kind !== "crawler" ? { ...caller, kind: "agent" } : caller;
 }

@@ -55,7 +55,7 @@ function oauthChallenge(exchange: Exchange, caller: Caller, refusal: Refusal): s
 
 const refusals = new WeakMap<Response, Refusal>();
 
-/** The refusal that a response words. An error that the origin sent has none. */
+/** The refusal that a response was made from. An error that the origin sent has none. */
 export function refusalIn(response: Response): Refusal | undefined {
   return refusals.get(response);
 }

@@ -8,7 +8,7 @@ import { grantableScopes } from "../grants/people.ts";
 import { undeniedScopes } from "../policies/policy.ts";
 import type { Consent } from "./requests.ts";
 
-/** Only those that the client could have asked for, and this person granted. */
+/** Only scopes that the client could have asked for, and that this person may grant. */
 export function offeredScopes(
   context: Context,
   { request, agent, account }: Consent,

@@ -54,4 +54,4 @@ const denyOwn = endpoint({
   },
 });
 
-export const shortcutEndpoints = [approveOwn, denyOwn];
+export const firstPartyEndpoints = [approveOwn, denyOwn];

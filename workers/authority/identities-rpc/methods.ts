@@ -1,6 +1,6 @@
 import * as z from "zod";
 import type { Hex } from "../../../shared/evm/abi.ts";
-import { imitateCall, type Outcome, READ_ONLY } from "../../../shared/evm/emulated-registry.ts";
+import { emulateCall, type Outcome, READ_ONLY } from "../../../shared/evm/emulated-registry.ts";
 import type { Reader } from "./reader.ts";
 
 /** "gate" in ASCII. Clients only need it to stay the same. */
@@ -29,7 +29,7 @@ async function resolveDocumentRef(reader: Reader, params: unknown): Promise<Outc
 async function call(reader: Reader, params: unknown): Promise<Outcome> {
   const [transaction] = callParams.safeParse(params).data ?? [];
   if (!transaction) return invalidParams("[{to, data}, block], with data in hex");
-  return imitateCall((transaction.input ?? transaction.data ?? "0x").toLowerCase() as Hex, reader);
+  return emulateCall((transaction.input ?? transaction.data ?? "0x").toLowerCase() as Hex, reader);
 }
 
 export async function runMethod(reader: Reader, method: string, params: unknown): Promise<Outcome> {

@@ -46,7 +46,9 @@ export const trialQuery = z.object({
     .max(4096)
     .refine((lines) => readHeaderLines(lines.split("\n")), HEADER_FORM)
     .optional()
-    .describe("All that are sent, one on each line. Absent: a browser's bear out its user agent."),
+    .describe(
+      "All of the request's headers, one on each line. Absent: a browser's headers are taken to match its user agent.",
+    ),
   suspect: text(128)
     .refine(
       (reasons) => reasons.split(" ").every((one) => SUSPECT_REASONS.some((known) => known === one)),

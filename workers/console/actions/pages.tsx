@@ -29,7 +29,7 @@ function Fact({ context, label, value }: { context: Context; label: string; valu
 }
 
 /** Puts a refusal of the id beside the field that it was typed into. */
-function blameId(error: unknown): never {
+function asIdFieldError(error: unknown): never {
   if (!(error instanceof ApiError && error.code === "BAD_REQUEST")) throw error;
   throw new ApiError(error.code, error.message.replace(/^identity /, "This "), { field: "id" });
 }
@@ -42,9 +42,9 @@ function endpointsOf([name, action]: [string, Action]): FormTarget[] {
     summary: `Ask before: ${action.label.toLowerCase()}`,
     query: target,
     async render(call) {
-      const instead = action.typed?.(call, call.query.id);
+      const instead = action.checkTypedId?.(call, call.query.id);
       if (instead) return instead;
-      const facts = Object.entries(await action.facts(call, call.query.id).catch(blameId));
+      const facts = Object.entries(await action.facts(call, call.query.id).catch(asIdFieldError));
       const token = await consoleFormToken(call);
       return (
         <form class="confirm" method="post" action={consoleUrl(call, path, call.query)}>
@@ -90,7 +90,7 @@ function endpointsOf([name, action]: [string, Action]): FormTarget[] {
       return seeOther(consoleUrl(call, action.list, { q, done: name }));
     },
   });
-  return [{ ...ask, formPage: action.typed && `/console${action.list}` }, asPage(orSignIn(act))];
+  return [{ ...ask, formPath: action.checkTypedId && `/console${action.list}` }, asPage(orSignIn(act))];
 }
 
 export const actionEndpoints = Object.entries<Action>(ACTIONS).flatMap(endpointsOf);

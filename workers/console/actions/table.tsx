@@ -36,8 +36,8 @@ export interface Action extends Subject {
   /** Set if the action takes no access away, so that its button is not styled as dangerous. */
   isSafe?: true;
   field?: Child;
-  /** Set if the id is typed into a form on the list's page. It may answer with a better way for that id. */
-  typed?(context: Context, id: string): Child;
+  /** Set if the owner types the id into a form on the list's page. Any content that it returns replaces the confirmation. */
+  checkTypedId?(context: Context, id: string): Child;
   /** What its list is searched for afterwards, if not the id as it was given. Null shows the whole list. */
   listedAs?(context: Context, id: string): string | null;
   perform(context: Context, id: string, by: string, form: URLSearchParams): Promise<unknown>;
@@ -183,7 +183,7 @@ export const ACTIONS = {
   block: {
     ...BLOCK,
     facts: async (context, id) => ({ Identity: blockableIdOf(context, id) }),
-    typed: crawlerInstead,
+    checkTypedId: crawlerInstead,
     // A block is listed under its identity's canonical name, which may not be the one that was typed.
     listedAs: identityIdOf,
     label: "Block identity",

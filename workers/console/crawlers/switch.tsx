@@ -15,7 +15,7 @@ import { ChallengeSwitch, challengesAllBrowsers } from "./challenge-switch.tsx";
 
 export const FORM_ID = "switches";
 
-/** By the word that forms and addresses carry. No crawler has a purpose's name. */
+/** Every crawler and purpose, by the name that a switch submits. No crawler has a purpose's name. */
 export const TARGETS: ReadonlyMap<string, Target> = new Map<string, Target>([
   ...PURPOSES.map((purpose) => [purpose, { purpose }] as const),
   ...CRAWLERS.map((crawler) => [crawler.name, crawler] as const),

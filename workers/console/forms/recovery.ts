@@ -8,7 +8,7 @@ import { refilled, rememberedForm } from "./refill.ts";
 
 export interface FormTarget extends Endpoint {
   /** The path of the page that holds the form, if that is not this endpoint's own. */
-  formPage?: string;
+  formPath?: string;
 }
 
 /** Whether the error lies in what was typed, so that nothing was done and the form may be sent again. */
@@ -49,8 +49,8 @@ function waysBack(context: Context): Record<string, string> {
 
 export function withRecovery(endpoints: readonly FormTarget[]): Endpoint[] {
   const pages = endpoints.filter(({ method, mediaType }) => method === "GET" && mediaType === "text/html");
-  return endpoints.map(({ formPage, ...target }) => {
-    const page = pages.find(({ path }) => path === (formPage ?? target.path));
+  return endpoints.map(({ formPath, ...target }) => {
+    const page = pages.find(({ path }) => path === (formPath ?? target.path));
     return {
       ...target,
       run: (context, params) =>

@@ -1,7 +1,7 @@
 // The Overview's main figures, each beside that of the period before.
 import type { JSX } from "hono/jsx/jsx-runtime";
 import { comparableTotals, type Totals, totalsOf } from "../../../shared/traffic/comparison.ts";
-import { readEarlierHistory } from "../../services/traffic/previous-period.ts";
+import { readPreviousPeriod } from "../../services/traffic/previous-period.ts";
 import type { View } from "./panel.tsx";
 import { entriesOf, figure } from "./words.tsx";
 
@@ -24,7 +24,7 @@ function change(count: number, before: number): string {
 export async function readTiles({ context, overview }: View): Promise<Awaited<JSX.Element>> {
   const { range, complete } = overview;
   const now = Date.now();
-  const earlier = complete ? await readEarlierHistory(context.env, range, now) : undefined;
+  const earlier = complete ? await readPreviousPeriod(context.env, range, now) : undefined;
   const before = earlier?.complete ? comparableTotals(earlier, now) : undefined;
   const totals = totalsOf(overview);
   const lacking = complete && !earlier ? "was not counted from its start" : "has not been summarised";

@@ -9,8 +9,8 @@ import { matchRoute, needsGrant } from "../../../shared/routes/table.ts";
 import type { Site } from "../../platform/site.ts";
 import { type BareExchange, type Exchange, OWN_FETCH, publicOrigin } from "./exchange.ts";
 
-/** The request on whose account the origin is asked. */
-type Occasion = Pick<BareExchange, "env" | "site" | "visit" | "request">;
+/** The request that led to a fetch from the origin. */
+type IncomingRequest = Pick<BareExchange, "env" | "site" | "visit" | "request">;
 
 /** The origin's URL for a path and query, or undefined where there is no origin to ask. */
 export function originUrl(
@@ -23,7 +23,7 @@ export function originUrl(
 }
 
 /** What every request to the origin carries, whether a caller's or Gatehouse's own. */
-function setProxyHeaders(headers: Headers, exchange: Occasion, caller: Caller, withSecrets: boolean): void {
+function setProxyHeaders(headers: Headers, exchange: IncomingRequest, caller: Caller, withSecrets: boolean): void {
   const origin = publicOrigin(exchange);
   const schemeEnd = origin.indexOf("://");
   headers.set("X-Forwarded-Proto", origin.slice(0, schemeEnd));
@@ -54,7 +54,11 @@ function targetBelow(root: string | undefined, url: URL): string | undefined {
  * Addresses a fetch that Gatehouse makes with no caller's credentials, such as that for robots.txt.
  * Only the origin gets the proxy's headers, and the secret ones only for a path that anyone may ask for.
  */
-export function publicFetch(exchange: Occasion, address: string, method = "GET"): { url: string; headers: Headers } {
+export function publicFetch(
+  exchange: IncomingRequest,
+  address: string,
+  method = "GET",
+): { url: string; headers: Headers } {
   const headers = new Headers({ [OWN_FETCH]: "1", "User-Agent": "Gatehouse" });
   const asked = new URL(address);
   const root = originUrl(exchange, "/");

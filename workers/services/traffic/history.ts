@@ -25,11 +25,16 @@ export async function readSeries(env: Env, series: SeriesName, first: number, la
 }
 
 /** The range whose last bucket holds `time`. Buckets are kept for the range before the present one too. */
-export async function readHistory(env: Env, range: RangeName, time = Date.now(), summaries?: number): Promise<History> {
+export async function readHistory(
+  env: Env,
+  range: RangeName,
+  time = Date.now(),
+  maxSummaryQueries?: number,
+): Promise<History> {
   const buckets = bucketsOf(range, time);
   const [recorded, legacy] = await Promise.all([
     readSeries(env, range, buckets[0]?.start ?? time, time),
-    readLegacyPieces(env, buckets, summaries),
+    readLegacyPieces(env, buckets, maxSummaryQueries),
   ]);
   const pieces = [...recorded, ...legacy];
   return {

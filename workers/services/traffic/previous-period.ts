@@ -5,8 +5,8 @@ import { RANGES, type RangeName, startOf } from "../../../shared/traffic/ranges.
 import type { Env } from "../../platform/env.ts";
 import { readHistory } from "./history.ts";
 
-/** A comparison makes no summaries of an earlier release's rows. The present period needs the page's allowance. */
-const SUMMARIES = 0;
+/** Summarising an earlier release's rows costs D1 queries, and the current period may need all that a request has. */
+const MAX_SUMMARY_QUERIES = 0;
 
 const COUNTED_BY = `
   SELECT EXISTS (SELECT 1 FROM traffic_periods WHERE series = ?1 AND start < ?2)
@@ -14,10 +14,12 @@ const COUNTED_BY = `
     OR EXISTS (SELECT 1 FROM traffic_counts WHERE hour <= ?4) AS counted`;
 
 /** Undefined unless counting had begun by that period's first bucket. A part of a period would pass for a quiet one. */
-export async function readEarlierHistory(env: Env, range: RangeName, now: number): Promise<History | undefined> {
+export async function readPreviousPeriod(env: Env, range: RangeName, now: number): Promise<History | undefined> {
   const { span, buckets } = RANGES[range];
   const firstBucketEnd = startOf(now, span) - (2 * buckets - 2) * span;
   const lastHour = firstBucketEnd - HOUR_MS;
   const query = env.DB.prepare(COUNTED_BY).bind(range, firstBucketEnd, lastHour, isoTime(lastHour));
-  return (await query.first("counted")) ? readHistory(env, range, now - buckets * span, SUMMARIES) : undefined;
+  return (await query.first("counted"))
+    ? readHistory(env, range, now - buckets * span, MAX_SUMMARY_QUERIES)
+    : undefined;
 }

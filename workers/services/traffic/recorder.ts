@@ -14,7 +14,7 @@ import { BATCH_IDS_KEPT, readHead, storeTraffic, type Write } from "./store.ts";
 const WRITE_EVERY_MS = 7000;
 const D1_TIMEOUT_MS = 5000;
 const REMEMBERED_BATCHES = 50_000;
-/** Bounds on the traffic that is not yet written. Thirty periods of two minutes outlast an hour without D1. */
+/** Bounds on the traffic that is not yet written. Thirty periods of two minutes cover an outage of D1 that lasts an hour. */
 const MAX_PERIODS = 30;
 const MAX_TALLIES = 10_000;
 const MAX_ASKED = 10_000;
