@@ -10,7 +10,7 @@ import { isSetByGateway } from "../http/proxy-headers.ts";
 import { needsGrant } from "../routes/table.ts";
 import { findOpenRoutes } from "./open-routes.ts";
 import { peopleProblems } from "./people.ts";
-import type { Finding, KeyPath } from "./problems.ts";
+import { error, type Finding, type KeyPath } from "./problems.ts";
 import type { Config } from "./schema.ts";
 import { hasSecretReference } from "./secrets.ts";
 import { findShadowed, SEARCH_SECONDS } from "./shadowed.ts";
@@ -38,10 +38,6 @@ export function checkConfig(config: Config): Finding[] {
   if (findings.some(({ severity }) => severity === "error")) return findings;
   // These checks put requests to the gateway's own decision, which needs a valid configuration.
   return [...findings, ...routeOrder(config), ...crawlerGaps(config)];
-}
-
-function error(path: KeyPath, message: string, suggestion: string): Finding {
-  return { path, message, suggestion, severity: "error" };
 }
 
 function warning(path: KeyPath, message: string, suggestion: string): Finding {

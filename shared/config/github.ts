@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { foldAddress } from "../decision/person-ids.ts";
 import { baseUrl, text } from "./fields.ts";
-import type { Finding, KeyPath } from "./problems.ts";
+import { error, type Finding } from "./problems.ts";
 
 export const githubSchema = z.strictObject({
   clientId: text,
@@ -33,10 +33,6 @@ interface Entry {
 }
 
 const NUMBER = /^[1-9]\d*$/;
-
-function error(path: KeyPath, message: string, suggestion: string): Finding {
-  return { path, message, suggestion, severity: "error" };
-}
 
 function whereToFind(github: GithubSettings, kind: "users" | "orgs", login: string): string {
   return `NUMBER is the "id" at ${githubApiUrl(github)}/${kind}/${/^[\w-]+$/.test(login) ? login : "NAME"}`;

@@ -51,3 +51,7 @@ export function showPath(path: KeyPath): string {
   const steps = path.map((step) => (typeof step === "number" ? `[${step}]` : `.${showKey(String(step))}`));
   return steps.join("").slice(1) || "the file";
 }
+
+export function error(path: KeyPath, message: string, suggestion: string): Finding {
+  return { path, message, suggestion, severity: "error" };
+}

@@ -1,6 +1,6 @@
 // Values as people type them, in the file, in flags and in forms. The API's own formats are stricter.
 
-/** Why a value cannot be read. `complaint` follows the field's name. Neither repeats text, which may be a secret. */
+/** Why a value cannot be read. `complaint` follows the field's name. Neither field quotes what was typed, which may be a secret. */
 export interface Unclear {
   complaint: string;
   suggestion: string;

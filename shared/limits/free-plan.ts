@@ -32,7 +32,7 @@ export type QuotaName = keyof typeof FREE_QUOTAS;
 export const QUOTA_NAMES = Object.keys(FREE_QUOTAS) as [QuotaName, ...QuotaName[]];
 
 /**
- * What one request uses when it is alone in a new isolate, which is the dear case. `anonymous` is the mean at one request
+ * What one request uses when it is alone in a new isolate, which costs the most. `anonymous` is the mean at one request
  * a second with 30% crawlers, and `agent` is a call with a grant. A test compares them with what is measured.
  */
 export const REQUEST_COSTS: Record<"anonymous" | "agent", Record<QuotaName, number>> = {

@@ -1,3 +1,5 @@
+import { parseJson } from "../formats/json.ts";
+
 /** Up to this many characters, a page's JSON-LD is given whole. */
 const SHORT = 500;
 
@@ -20,13 +22,7 @@ const membersOf = (item: Item) => (Array.isArray(item["@graph"]) ? item["@graph"
 
 /** The items of the scripts that are valid JSON. */
 export function parseJsonLd(scripts: string[]): Item[] {
-  return [...new Set(scripts)].flatMap((script) => {
-    try {
-      return [JSON.parse(script)].flat().filter(isItem);
-    } catch {
-      return [];
-    }
-  });
+  return [...new Set(scripts)].flatMap((script) => [parseJson(script)].flat().filter(isItem));
 }
 
 export const describesArticle = (items: Item[]) => items.flatMap(membersOf).some((one) => hasType(one, ARTICLE_TYPE));

@@ -3,7 +3,7 @@ import { compile } from "css-select";
 import * as z from "zod";
 import { listOf, literal, routePattern } from "../config/fields.ts";
 
-const MAX_BYTES = 2 * 1024 * 1024;
+const MIB = 1024 * 1024;
 
 function isSelector(value: string): boolean {
   try {
@@ -29,8 +29,8 @@ const section = z.strictObject({
   maxBytes: z
     .int()
     .min(1)
-    .max(2 * MAX_BYTES)
-    .default(MAX_BYTES),
+    .max(4 * MIB)
+    .default(2 * MIB),
 });
 
 export type MarkdownOptions = z.output<typeof section>;

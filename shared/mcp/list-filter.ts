@@ -1,5 +1,7 @@
 // Finds the messages in an MCP server's answer as its bytes arrive, and filters the tool lists among them.
 // An event-stream parser would not do, since it cannot give back the bytes that it read.
+
+import { ByteBuffer } from "../bounds/byte-buffer.ts";
 import { MAX_MESSAGE_BYTES } from "./calls.ts";
 import { filterToolLists, type IsShown, mayHoldList } from "./tool-lists.ts";
 
@@ -17,22 +19,17 @@ export interface ListFilter {
 
 /** Holds bytes back until `end`, and is then ready for the next message. A long one that is no list passes as it comes. */
 function messageFilter(edit: (text: string) => string): ListFilter {
-  let held: Uint8Array[] = [];
+  let held = new ByteBuffer(Infinity);
   let size = 0;
   const take = (): Uint8Array => {
-    const bytes = new Uint8Array(held.reduce((sum, { length }) => sum + length, 0));
-    let at = 0;
-    for (const chunk of held) {
-      bytes.set(chunk, at);
-      at += chunk.length;
-    }
-    held = [];
+    const { bytes } = held;
+    held = new ByteBuffer(Infinity);
     return bytes;
   };
   return {
     write(chunk) {
       if (size > MAX_MESSAGE_BYTES) return [chunk];
-      held.push(chunk);
+      held.add(chunk);
       size += chunk.length;
       if (size <= MAX_MESSAGE_BYTES) return [];
       const bytes = take();

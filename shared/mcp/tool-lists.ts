@@ -1,4 +1,6 @@
 // Takes tools out of the answer to `tools/list`. The text is edited in place, so all else stays as it was written.
+
+import { parseJson } from "../formats/json.ts";
 import { partsOf } from "./json.ts";
 
 export type IsShown = (tool: string) => boolean;
@@ -45,19 +47,10 @@ function filterResult(written: string, isShown: IsShown): string {
   return "ttlMs" in result ? `${filtered.slice(0, -1)},"cacheScope":"private"}` : filtered;
 }
 
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** A JSON-RPC message or batch, without the hidden tools. Any other text is returned as it is. */
 export function filterToolLists(text: string, isShown: IsShown): string {
   const json = text.trim();
-  if (!mayHoldList(json) || !isJson(json)) return text;
+  if (!mayHoldList(json) || parseJson(json) === undefined) return text;
   const filterMessage = (message: string): string =>
     message.startsWith("{") ? editMember(message, "result", (result) => filterResult(result, isShown)) : message;
   const start = text.length - text.trimStart().length;

@@ -3,13 +3,13 @@ import type { RouteConfig } from "../config/schema.ts";
 import type { Visit } from "../decision/visit.ts";
 import type { Verified } from "./identity.ts";
 
-export function isStrict(route: RouteConfig): boolean {
+export function forbidsReuse(route: RouteConfig): boolean {
   return !route.public && !route.reuseSignatures;
 }
 
 export function allowsReuse({ method, route }: Pick<Visit, "method" | "route">): boolean {
   if (method !== "GET" && method !== "HEAD") return false;
-  return route.access === "public" || (route.access === "protected" && !route.routes.some(isStrict));
+  return route.access === "public" || (route.access === "protected" && !route.routes.some(forbidsReuse));
 }
 
 export function signaturesOf(proof: Verified): NonNullable<Verified["cosignatures"]> {

@@ -5,7 +5,7 @@ import type { Refusal } from "../../shared/decision/refusals.ts";
 import { needsGrant, type Route } from "../../shared/routes/table.ts";
 import type { Verified } from "../../shared/signatures/identity.ts";
 import { checkCoverage, isAuthorityOnly, WRITES_COVER } from "../../shared/signatures/proof.ts";
-import { allowsReuse, isReusable, isStrict, isTiedToRoute } from "../../shared/signatures/reuse.ts";
+import { allowsReuse, forbidsReuse, isReusable, isTiedToRoute } from "../../shared/signatures/reuse.ts";
 import type { Io } from "../platform/env.ts";
 import { logFault } from "../platform/faults.ts";
 import { siteOf } from "../platform/site.ts";
@@ -41,7 +41,7 @@ function findEnrolment(
 
 /** AgentPI's endpoints take signatures too, and are always strict. */
 function mayOpenStrictRoute({ site: { config } }: Exchange, proof: Verified): boolean {
-  return !isTiedToRoute(proof) && (config.agentpi !== undefined || config.routes.some(isStrict));
+  return !isTiedToRoute(proof) && (config.agentpi !== undefined || config.routes.some(forbidsReuse));
 }
 
 async function withProof(exchange: Exchange, caller: Caller, proof: Verified): Promise<Identified> {
